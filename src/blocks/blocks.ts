@@ -1,0 +1,182 @@
+import { concat, isBytes } from './bytes.ts'
+import { Cache } from './cache.ts'
+import { messageOf, WnfsError } from './errors.ts'
+import { LIMITS } from './limits.ts'
+import { blockError, type Codec, type Link, linkFor, toCid, verifyBlock } from './link.ts'
+import type { Block, Blockstore } from './store.ts'
+
+/** Turns verified bytes into a value. The function's identity tells cached values of one block apart. */
+export type Decoder<T> = (bytes: Uint8Array, link: Link, blocks: Blocks) => T
+
+const SPILL_BYTES = 8 * 1024 * 1024
+const CACHED_BLOCK_BYTES = 16 * 1024 * 1024
+/** Roughly what a decoded value costs beyond its block's length. */
+const CACHE_OVERHEAD_BYTES = 200
+
+/**
+ * All block I/O goes through here: reads are checked against their hash, and writes are staged
+ * in memory, readable at once, until `flush` stores them.
+ */
+export class Blocks {
+  readonly store: Blockstore
+  readonly #decoded = new Cache<Link, { decoder: Decoder<unknown>; value: unknown }>(CACHED_BLOCK_BYTES)
+  readonly #staged = new Map<Link, Uint8Array>()
+  #stagedBytes = 0
+
+  constructor(store: Blockstore) {
+    if (typeof store?.get !== 'function' || typeof store.put !== 'function') {
+      throw new WnfsError('INVALID_ARGUMENT', 'A blockstore needs the methods get, put and has')
+    }
+    this.store = store
+  }
+
+  /** The bytes may be the store's own: copy them before they reach a caller. */
+  async get(link: Link): Promise<Uint8Array> {
+    const staged = this.#staged.get(link)
+    if (staged) return staged
+    let bytes: Uint8Array | undefined
+    try {
+      const answer = this.store.get(toCid(link))
+      bytes = isBytes(answer) ? answer : await collect(await answer, link)
+    } catch (error) {
+      throw await this.#readError(error, link)
+    }
+    if (!bytes) throw blockError('MISSING_BLOCK', link, 'is not in the store')
+    if (bytes.length > LIMITS.blockBytes) throw tooLarge(link)
+    verifyBlock(link, bytes)
+    return bytes
+  }
+
+  async has(link: Link): Promise<boolean> {
+    try {
+      return this.#staged.has(link) || (await this.store.has(toCid(link)))
+    } catch (error) {
+      throw storeError(error, link)
+    }
+  }
+
+  /** Reads and decodes a block, or takes it from the cache. Treat the value as read-only. */
+  async load<T>(link: Link, decoder: Decoder<T>): Promise<T> {
+    const cached = this.cached(link, decoder)
+    if (cached !== undefined) return cached
+    const bytes = await this.get(link)
+    const value = decoder(bytes, link, this)
+    this.remember(link, decoder, value, bytes.length)
+    return value
+  }
+
+  cached<T>(link: Link, decoder: Decoder<T>): T | undefined {
+    const cached = this.#decoded.get(link)
+    return cached?.decoder === decoder ? (cached.value as T) : undefined
+  }
+
+  /** Spares decoding a block whose value is at hand. */
+  remember<T>(link: Link, decoder: Decoder<T>, value: T, blockBytes: number): void {
+    this.#decoded.set(link, { decoder, value }, blockBytes + CACHE_OVERHEAD_BYTES)
+  }
+
+  /** Drops a cached value that a newer version has replaced. */
+  forget(link: Link): void {
+    this.#decoded.delete(link)
+  }
+
+  /** Takes ownership of the bytes. */
+  stage(codec: Codec, bytes: Uint8Array): Link {
+    const link = linkFor(codec, bytes)
+    if (bytes.length > LIMITS.blockBytes) throw tooLarge(link)
+    this.#staged.set(link, bytes)
+    this.#stagedBytes += bytes.length
+    return link
+  }
+
+  /** Whether enough is staged that a writer should `flush`, to keep its memory bounded. */
+  get isFull(): boolean {
+    return this.#stagedBytes >= SPILL_BYTES
+  }
+
+  /** Stores all that is staged, with `write` if one is given, and returns what that returns. */
+  async flush<T = void>(write?: (blocks: Block[]) => T | PromiseLike<T>): Promise<T> {
+    const links = [...this.#staged.keys()]
+    const blocks = Array.from(this.#staged, ([link, bytes]) => ({ cid: toCid(link), bytes }))
+    this.#stagedBytes = 0
+    let result: T
+    try {
+      result = (await (write ? write(blocks) : putAll(this.store, blocks))) as T
+    } catch (error) {
+      throw storeError(error)
+    }
+    // Only now: until the store has a block, readers must find it here.
+    for (const link of links) this.#staged.delete(link)
+    return result
+  }
+
+  /** Drops what is staged, after a change was abandoned. */
+  discard(): void {
+    this.#staged.clear()
+    this.#stagedBytes = 0
+  }
+
+  /** Stores share no error for an absent block, so one that fails to give a block is asked if it has it. */
+  async #readError(error: unknown, link: Link): Promise<WnfsError> {
+    if (error instanceof WnfsError) return error
+    const isAbsent = await this.has(link).then(
+      (has) => !has,
+      () => false,
+    )
+    return isAbsent
+      ? blockError('MISSING_BLOCK', link, 'is not in the store', error)
+      : storeError(error, link)
+  }
+}
+
+export async function putAll(store: Blockstore, blocks: Block[]): Promise<void> {
+  if (blocks.length === 0) return
+  if (!store.putMany) {
+    for (const { cid, bytes } of blocks) {
+      const pending = store.put(cid, bytes)
+      if (pending) await pending
+    }
+    return
+  }
+  const result: unknown = await store.putMany(blocks)
+  if (isIterable(result)) for await (const _ of result);
+}
+
+/** Names what a store threw, and tells a full disk or quota from other failures. */
+export function storeError(error: unknown, link?: Link): WnfsError {
+  if (error instanceof WnfsError) return error
+  const { code, name } = (error ?? {}) as { code?: unknown; name?: unknown }
+  if (code === 'ENOSPC' || code === 'EDQUOT' || name === 'QuotaExceededError') {
+    return new WnfsError('STORE_FULL', 'The store has no space left, so the change was not made', {
+      cause: error,
+    })
+  }
+  return link
+    ? blockError('STORE_FAILED', link, `could not be read: ${messageOf(error)}`, error)
+    : new WnfsError('STORE_FAILED', `The store failed: ${messageOf(error)}`, { cause: error })
+}
+
+function isIterable(value: unknown): value is Iterable<unknown> | AsyncIterable<unknown> {
+  return (
+    typeof value === 'object' && value !== null && (Symbol.asyncIterator in value || Symbol.iterator in value)
+  )
+}
+
+async function collect(
+  answer: Uint8Array | undefined | Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+  link: Link,
+): Promise<Uint8Array | undefined> {
+  if (!answer || isBytes(answer)) return answer
+  const chunks: Uint8Array[] = []
+  let length = 0
+  for await (const chunk of answer) {
+    length += chunk.length
+    if (length > LIMITS.blockBytes) throw tooLarge(link)
+    chunks.push(chunk)
+  }
+  return chunks.length === 1 ? chunks[0] : concat(chunks)
+}
+
+function tooLarge(link: Link): WnfsError {
+  return blockError('LIMIT_EXCEEDED', link, `is larger than the limit of ${LIMITS.blockBytes / 2 ** 20} MiB`)
+}

@@ -1,0 +1,95 @@
+import { sha256Binary } from '#platform'
+import { blake3 } from '@noble/hashes/blake3.js'
+import { bases } from 'multiformats/basics'
+import { CID } from 'multiformats/cid'
+import { Digest } from 'multiformats/hashes/digest'
+import { fromBinary, toBinary } from './bytes.ts'
+import { quote, WnfsError } from './errors.ts'
+
+/**
+ * A CID inside the package: its bytes as a binary string. Links compare with `===`, sort in the
+ * byte order that the merge rules call for, and are cheap map keys. Callers only ever see CIDs.
+ */
+export type Link = string & { readonly isLink: true }
+
+export const RAW = 0x55
+export const DAG_PB = 0x70
+export const DAG_CBOR = 0x71
+export type Codec = typeof RAW | typeof DAG_PB | typeof DAG_CBOR
+
+const SHA2_256 = 0x12
+const BLAKE3 = 0x1e
+const DIGEST_BYTES = 32
+
+export function toLink(cid: CID): Link {
+  return toBinary(cid.bytes) as Link
+}
+
+export function toCid(link: Link): CID {
+  const bytes = fromBinary(link)
+  if (bytes.length !== 36 || bytes[0] !== 1 || bytes[1] > 0x7f || bytes[3] !== DIGEST_BYTES) {
+    return CID.decode(bytes)
+  }
+  // Nearly every CID has this shape, and every block access makes one, so the parser is spared.
+  const multihash = fromBinary(link.slice(2))
+  return new CID(
+    1,
+    bytes[1],
+    new Digest(
+      bytes[2],
+      DIGEST_BYTES,
+      fromBinary(link.slice(4)) as Uint8Array<ArrayBuffer>,
+      multihash as Uint8Array<ArrayBuffer>,
+    ),
+    bytes,
+  )
+}
+
+export function showLink(link: Link): string {
+  return toCid(link).toString()
+}
+
+export function codecOf(link: Link): number {
+  return link.length === 36 && link.charCodeAt(0) === 1 ? link.charCodeAt(1) : toCid(link).code
+}
+
+/** The link under which we store these bytes. */
+export function linkFor(codec: Codec, bytes: Uint8Array): Link {
+  return (String.fromCharCode(1, codec, SHA2_256, DIGEST_BYTES) + sha256Binary(bytes)) as Link
+}
+
+/** Throws unless the bytes are the ones that the link names. */
+export function verifyBlock(link: Link, bytes: Uint8Array): void {
+  const hash = link.charCodeAt(link.length - DIGEST_BYTES - 2)
+  const isPlain = link.length === 36 || link.length === 34
+  if (
+    !isPlain ||
+    link.charCodeAt(link.length - DIGEST_BYTES - 1) !== DIGEST_BYTES ||
+    (hash !== SHA2_256 && hash !== BLAKE3)
+  ) {
+    throw blockError('INVALID_DATA', link, 'is not hashed with SHA2-256 or BLAKE3')
+  }
+  const digest = hash === SHA2_256 ? sha256Binary(bytes) : toBinary(blake3(bytes))
+  if (!link.endsWith(digest)) throw blockError('CORRUPT_BLOCK', link, 'does not match its hash')
+}
+
+export function blockError(code: WnfsError['code'], link: Link, problem: string, cause?: unknown): WnfsError {
+  const cid = toCid(link)
+  return new WnfsError(code, `Block ${cid.toString()} ${problem}`, { cid, cause })
+}
+
+/** Takes a CID from any copy of multiformats, or one as people paste it: in any base, with stray spaces. */
+export function parseLink(input: CID | string): Link {
+  const cid = typeof input === 'string' ? parseText(input.trim()) : CID.asCID(input)
+  if (!cid) throw new WnfsError('INVALID_ARGUMENT', `${quote(String(input))} is not a CID`)
+  return toLink(cid)
+}
+
+function parseText(text: string): CID | undefined {
+  const base = Object.values(bases).find(({ prefix }) => text.startsWith(prefix))
+  try {
+    return CID.parse<unknown, number, number, 0 | 1, string>(text, base?.decoder)
+  } catch {
+    return undefined
+  }
+}

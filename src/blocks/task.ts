@@ -1,0 +1,64 @@
+import { WnfsError } from './errors.ts'
+
+export interface Progress {
+  /** Files, blocks or versions dealt with so far, as fits the call. */
+  done: number
+  bytes: number
+  /** What `done` will reach, where that is known. */
+  total?: number
+  path?: string
+}
+
+/** Taken by every call that can run long. */
+export interface TaskOptions {
+  signal?: AbortSignal
+  onProgress?: (progress: Progress) => void
+}
+
+export function checkSignal(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw new WnfsError('ABORTED', 'The call was aborted', { cause: signal.reason })
+}
+
+/** Counts a long call's steps, reports them, and ends the call once it is aborted. */
+export class Task {
+  readonly #options: TaskOptions
+  #done = 0
+  #bytes = 0
+
+  constructor(options: TaskOptions = {}) {
+    this.#options = options
+    checkSignal(options.signal)
+  }
+
+  get signal(): AbortSignal | undefined {
+    return this.#options.signal
+  }
+
+  step(bytes = 0, path?: string): void {
+    checkSignal(this.#options.signal)
+    this.#done++
+    this.#bytes += bytes
+    this.#options.onProgress?.({ done: this.#done, bytes: this.#bytes, path })
+  }
+}
+
+const BUSY_MILLISECONDS = 20
+let lastBreath = 0
+
+/**
+ * Awaiting a store in memory never leaves the microtask queue, so long work would freeze a page and
+ * never notice an abort. Loops await this: now and then it lets the event loop run.
+ */
+export function breathe(): Promise<void> | undefined {
+  if (performance.now() - lastBreath < BUSY_MILLISECONDS) return undefined
+  return new Promise((resolve) => {
+    // A message, because timers are slowed in background tabs and faked in tests.
+    const { port1, port2 } = new MessageChannel()
+    port1.onmessage = () => {
+      port1.close()
+      lastBreath = performance.now()
+      resolve()
+    }
+    port2.postMessage(undefined)
+  })
+}
