@@ -1,7 +1,7 @@
 import { sha256Binary } from '#platform'
 import { blake3 } from '@noble/hashes/blake3.js'
 import { bases } from 'multiformats/basics'
-import { CID } from 'multiformats/cid'
+import { CID, type MultibaseDecoder } from 'multiformats/cid'
 import { Digest } from 'multiformats/hashes/digest'
 import { fromBinary, toBinary } from './bytes.ts'
 import { quote, WnfsError } from './errors.ts'
@@ -88,7 +88,7 @@ export function parseLink(input: CID | string): Link {
 function parseText(text: string): CID | undefined {
   const base = Object.values(bases).find(({ prefix }) => text.startsWith(prefix))
   try {
-    return CID.parse<unknown, number, number, 0 | 1, string>(text, base?.decoder)
+    return CID.parse(text, base?.decoder as MultibaseDecoder<string> | undefined)
   } catch {
     return undefined
   }
