@@ -18,6 +18,7 @@ export type ErrorCode =
   | 'LIMIT_EXCEEDED'
   | 'STORE_FAILED'
   | 'STORE_FULL'
+  | 'IO_FAILED'
   | 'KEY_REQUIRED'
   | 'INVALID_KEY'
   | 'WRONG_KEY'

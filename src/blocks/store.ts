@@ -34,6 +34,21 @@ export interface Head {
   watch?(listener: () => void): () => void
 }
 
+/** A small durable map for bookkeeping that belongs to one device, such as what a remote is known to have. */
+export interface State {
+  get(key: string): Awaitable<Uint8Array | undefined>
+  /** `undefined` removes the key. */
+  set(key: string, value: Uint8Array | undefined): Awaitable<void>
+}
+
+/** What `openStore` gives on every platform. Spread it into `FileSystem.create` or `FileSystem.open`. */
+export interface Store {
+  blockstore: Blockstore
+  head: Head
+  state: State
+  close(): Promise<void>
+}
+
 /** The store of a file system that was given none. */
 export class MemoryBlockstore implements Blockstore {
   readonly #blocks = new Map<Link, Uint8Array>()
