@@ -1,5 +1,100 @@
-import { hash } from 'node:crypto'
+// The primitives on Node, from OpenSSL. portable.ts exports the same and gives the same bytes.
+import { hchacha } from '@noble/ciphers/chacha.js'
+import {
+  constants,
+  createCipheriv,
+  createDecipheriv,
+  createHash,
+  createPublicKey,
+  hash,
+  publicEncrypt,
+} from 'node:crypto'
+import { bigIntExponentiator, type Exponentiator } from './integers.ts'
 
+const TAG_BYTES = 16
+const KWP = 'id-aes256-wrap-pad'
+/** RFC 5649, section 3. */
+const KWP_IV = Uint8Array.of(0xa6, 0x59, 0x59, 0xa6)
+const SIGMA = wordsOf(Buffer.from('expand 32-byte k'))
+
+export function sha256(bytes: Uint8Array): Uint8Array {
+  return new Uint8Array(hash('sha256', bytes, 'buffer'))
+}
+
+/** The digest with one character for each byte. */
 export function sha256Binary(bytes: Uint8Array): string {
   return hash('sha256', bytes, 'binary')
+}
+
+export function createSha256(): { update(bytes: Uint8Array): void; digest(): Uint8Array } {
+  const state = createHash('sha256')
+  return { update: (bytes) => void state.update(bytes), digest: () => new Uint8Array(state.digest()) }
+}
+
+/** XChaCha20-Poly1305. Fills `output` with the ciphertext and the tag. */
+export function encrypt(key: Uint8Array, nonce: Uint8Array, plain: Uint8Array, output: Uint8Array): void {
+  const cipher = createCipheriv('chacha20-poly1305', ...shortenNonce(key, nonce), {
+    authTagLength: TAG_BYTES,
+  })
+  output.set(cipher.update(plain))
+  cipher.final()
+  output.set(cipher.getAuthTag(), plain.length)
+}
+
+/** Throws unless the tag is right. */
+export function decrypt(key: Uint8Array, nonce: Uint8Array, tagged: Uint8Array): Uint8Array {
+  const cipher = createDecipheriv('chacha20-poly1305', ...shortenNonce(key, nonce), {
+    authTagLength: TAG_BYTES,
+  })
+  cipher.setAuthTag(tagged.subarray(-TAG_BYTES))
+  const plain = cipher.update(tagged.subarray(0, -TAG_BYTES))
+  cipher.final()
+  return own(plain)
+}
+
+/** AES-256-KWP under one key, for many inputs. */
+export function wrapper(key: Uint8Array): (plain: Uint8Array) => Uint8Array {
+  // In a wrap mode, each update is a whole message.
+  const cipher = createCipheriv(KWP, key, KWP_IV)
+  return (plain) => own(cipher.update(plain))
+}
+
+/** Throws unless the integrity check holds. */
+export function unwrapOrThrow(key: Uint8Array, wrapped: Uint8Array): Uint8Array {
+  return own(createDecipheriv(KWP, key, KWP_IV).update(wrapped))
+}
+
+/** An unpadded RSA public operation is a modular power, several times as fast as BigInt's. */
+export function exponentiator(modulus: Uint8Array): Exponentiator {
+  const anyPower = bigIntExponentiator(modulus)
+  if (modulus[0] === 0 || modulus[modulus.length - 1] % 2 === 0) return anyPower
+  const n = Buffer.from(modulus).toString('base64url')
+  return (base, exponent) => {
+    try {
+      const e = Buffer.from(exponent).toString('base64url')
+      const key = createPublicKey({ format: 'jwk', key: { kty: 'RSA', n, e } })
+      return own(publicEncrypt({ key, padding: constants.RSA_NO_PADDING }, base))
+    } catch {
+      // OpenSSL refuses a base past the modulus, and other runtimes' RSA refuses long exponents.
+      return anyPower(base, exponent)
+    }
+  }
+}
+
+/** OpenSSL has only the cipher with 12-byte nonces. This is draft-irtf-cfrg-xchacha, section 2.3. */
+function shortenNonce(key: Uint8Array, nonce: Uint8Array): [key: Uint8Array, nonce: Uint8Array] {
+  const subkey = new Uint32Array(8)
+  hchacha(SIGMA, wordsOf(key), wordsOf(nonce.subarray(0, 16)), subkey)
+  const shortNonce = new Uint8Array(12)
+  shortNonce.set(nonce.subarray(16), 4)
+  return [new Uint8Array(subkey.buffer), shortNonce]
+}
+
+function wordsOf(bytes: Uint8Array): Uint32Array {
+  return new Uint32Array(new Uint8Array(bytes).buffer)
+}
+
+/** A plain array whose buffer holds nothing else. */
+function own(buffer: Buffer): Uint8Array {
+  return buffer.length === buffer.buffer.byteLength ? new Uint8Array(buffer.buffer) : new Uint8Array(buffer)
 }

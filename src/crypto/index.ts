@@ -1,0 +1,52 @@
+import { decrypt, encrypt, unwrapOrThrow, wrapper } from '#platform'
+
+export { createSha256, sha256, wrapper } from '#platform'
+export { blake3, deriveKey } from './blake3.ts'
+
+const NONCE_BYTES = 24
+const TAG_BYTES = 16
+const SHORTEST_WRAP_BYTES = 16
+/** The most that `getRandomValues` fills in one call. */
+const RANDOM_CALL_BYTES = 65_536
+
+export function randomBytes(length: number): Uint8Array {
+  const bytes = new Uint8Array(length)
+  for (let i = 0; i < length; i += RANDOM_CALL_BYTES) {
+    crypto.getRandomValues(bytes.subarray(i, i + RANDOM_CALL_BYTES))
+  }
+  return bytes
+}
+
+/** XChaCha20-Poly1305, stored as random nonce ‖ ciphertext ‖ tag. */
+export function seal(key: Uint8Array, plain: Uint8Array): Uint8Array {
+  const nonce = randomBytes(NONCE_BYTES)
+  const sealed = new Uint8Array(NONCE_BYTES + plain.length + TAG_BYTES)
+  sealed.set(nonce)
+  encrypt(key, nonce, plain, sealed.subarray(NONCE_BYTES))
+  return sealed
+}
+
+/** Gives `undefined` unless the bytes were sealed with this key. */
+export function unseal(key: Uint8Array, sealed: Uint8Array): Uint8Array | undefined {
+  if (sealed.length < NONCE_BYTES + TAG_BYTES) return undefined
+  try {
+    return decrypt(key, sealed.subarray(0, NONCE_BYTES), sealed.subarray(NONCE_BYTES))
+  } catch {
+    return undefined
+  }
+}
+
+/** AES-256-KWP (RFC 5649), which is deterministic. `plain` must not be empty. */
+export function wrap(key: Uint8Array, plain: Uint8Array): Uint8Array {
+  return wrapper(key)(plain)
+}
+
+/** Gives `undefined` unless the bytes were wrapped with this key. */
+export function unwrap(key: Uint8Array, wrapped: Uint8Array): Uint8Array | undefined {
+  if (wrapped.length < SHORTEST_WRAP_BYTES || wrapped.length % 8 !== 0) return undefined
+  try {
+    return unwrapOrThrow(key, wrapped)
+  } catch {
+    return undefined
+  }
+}

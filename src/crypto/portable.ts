@@ -1,0 +1,37 @@
+// The primitives for browsers and any other runtime. node.ts exports the same and gives the same bytes.
+import { aeskwp } from '@noble/ciphers/aes.js'
+import { xchacha20poly1305 } from '@noble/ciphers/chacha.js'
+import { sha256 as nobleSha256 } from '@noble/hashes/sha2.js'
+
+export { bigIntExponentiator as exponentiator } from './integers.ts'
+
+export const sha256: (bytes: Uint8Array) => Uint8Array = nobleSha256
+
+/** The digest with one character for each byte. */
+export function sha256Binary(bytes: Uint8Array): string {
+  return String.fromCharCode.apply(null, sha256(bytes) as unknown as number[])
+}
+
+export function createSha256(): { update(bytes: Uint8Array): void; digest(): Uint8Array } {
+  return nobleSha256.create()
+}
+
+/** XChaCha20-Poly1305. Fills `output` with the ciphertext and the tag. */
+export function encrypt(key: Uint8Array, nonce: Uint8Array, plain: Uint8Array, output: Uint8Array): void {
+  xchacha20poly1305(key, nonce).encrypt(plain, output)
+}
+
+/** Throws unless the tag is right. */
+export function decrypt(key: Uint8Array, nonce: Uint8Array, tagged: Uint8Array): Uint8Array {
+  return xchacha20poly1305(key, nonce).decrypt(tagged)
+}
+
+/** AES-256-KWP under one key, for many inputs. */
+export function wrapper(key: Uint8Array): (plain: Uint8Array) => Uint8Array {
+  return (plain) => aeskwp(key).encrypt(plain)
+}
+
+/** Throws unless the integrity check holds. */
+export function unwrapOrThrow(key: Uint8Array, wrapped: Uint8Array): Uint8Array {
+  return aeskwp(key).decrypt(wrapped).slice()
+}
