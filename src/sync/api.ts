@@ -1,0 +1,105 @@
+import type { CID } from 'multiformats/cid'
+import type { WnfsError } from '../blocks/errors.ts'
+import type { TaskOptions } from '../blocks/task.ts'
+import type { Conflict } from '../root/api.ts'
+
+/** The requests of the protocol. Only `push` changes anything. */
+export type Route = 'negotiate' | 'pull' | 'push'
+
+export interface RemoteListener {
+  /** The remote's heads as CID strings: once on connecting, then whenever they change. */
+  onHeads(heads: string[]): void
+  /** The connection is gone, and nothing follows. */
+  onClose(error: unknown): void
+}
+
+/** A way to reach one file system elsewhere. `remote` and `peer` make one; wrap or write one for another transport. */
+export interface Remote {
+  /** What a replica remembers it under and shows in its status. Stable, and free of secrets. */
+  readonly name: string
+  /** Set by a transport that has to hold a request in memory. Larger pushes are split. */
+  readonly maxRequestBytes?: number
+  request(
+    route: Route,
+    body: AsyncIterable<Uint8Array>,
+    options?: { signal?: AbortSignal },
+  ): Promise<AsyncIterable<Uint8Array>>
+  /** Returns a function that stops it. Without this method, live mode only polls. */
+  listen?(listener: RemoteListener): () => void
+}
+
+export interface SyncOptions extends TaskOptions {
+  /** Keep the local content and push a forced version that overrides the remotes' heads. */
+  force?: boolean
+  /** Merge a private section that was created apart from this one. It stays under its own key. */
+  allowUnrelated?: boolean
+}
+
+export interface Counters {
+  requests: number
+  blocksSent: number
+  blocksReceived: number
+  /** Bodies of requests and answers, negotiation included. */
+  bytesSent: number
+  bytesReceived: number
+}
+
+/** A remote's head that could not be merged. It stays at the remote. */
+export interface SetAside {
+  remote: string
+  head: CID
+  error: WnfsError
+}
+
+export interface SyncResult extends Counters {
+  root: CID
+  /** What this sync's merges found and no resolver settled. */
+  conflicts: Conflict[]
+  resurrected: string[]
+  setAside: SetAside[]
+  /** Remotes that failed while another succeeded. When all fail, `sync` throws. */
+  failed: { remote: string; error: WnfsError }[]
+}
+
+/**
+ * `paused`: live mode is off and no sync runs. `backfilling`: fetching from a remote for the first time.
+ * `catching-up`: there is something to fetch or send, or a failure to retry. `ready`: live and in sync.
+ */
+export type SyncState = 'backfilling' | 'catching-up' | 'ready' | 'paused'
+
+export interface RemoteStatus {
+  name: string
+  state: SyncState
+  /** Whether the local root holds changes that this remote has not acknowledged. */
+  unsent: boolean
+  /** As last seen. */
+  heads: CID[]
+  setAside: SetAside[]
+  /** Why the last attempt failed. Cleared by a success. */
+  error?: WnfsError
+  /** The transfer under way, in blocks. */
+  progress?: { direction: 'pull' | 'push'; done: number; bytes: number; total?: number }
+}
+
+/** A snapshot: the object is replaced, never changed. */
+export interface SyncStatus {
+  /** That of the remote that is furthest behind, leaving out failing ones while another works. */
+  state: SyncState
+  /** Whether the local root holds changes that some remote has not acknowledged. */
+  unsent: boolean
+  remotes: RemoteStatus[]
+  /** Since the replica was opened. */
+  counters: Counters
+}
+
+/** Times are milliseconds. */
+export interface LiveOptions {
+  /** How long a change waits for others to travel with. Default 10. */
+  batchDelay?: number
+  /** How often to ask without a notice, in case one was lost. Default 30,000. */
+  pollInterval?: number
+  /** The wait after a first failure. It doubles with each further one, and is jittered. Default 250. */
+  retryDelay?: number
+  /** Default 30,000. */
+  maxRetryDelay?: number
+}
