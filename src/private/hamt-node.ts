@@ -58,12 +58,11 @@ export function readEntries(value: unknown): HamtNode<Entry> {
 /** As `readEntries`, for a node below the root. */
 export function readChildEntries(value: unknown): HamtNode<Entry> {
   const node = readEntries(value)
-  if (
-    !node.some((slot) => typeof slot === 'string') &&
-    node.flatMap((slot) => slot ?? []).length <= BUCKET_PAIRS
-  ) {
-    throw new TypeError('a child should hold more than fits in a bucket')
-  }
+  const leastPairs = node.reduce(
+    (total, slot) => total + (typeof slot === 'string' ? BUCKET_PAIRS + 1 : (slot?.length ?? 0)),
+    0,
+  )
+  if (leastPairs <= BUCKET_PAIRS) throw new TypeError('a child should hold more than fits in a bucket')
   return node
 }
 
