@@ -8,7 +8,7 @@ const extraSuites = ['interop', 'servers', 'browser', 'package']
 
 const suite = (name: string, include: string, exclude: string[] = []) => ({
   extends: true as const,
-  test: { name, include: [include], exclude },
+  test: { name, include: [include], exclude, globalSetup: name === 'servers' ? 'test/servers/setup.ts' : [] },
 })
 
 export default defineConfig({

@@ -1,0 +1,52 @@
+import { randomUUID } from 'node:crypto'
+import { existsSync, readdirSync } from 'node:fs'
+import { chown, mkdir, readFile, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { environmentFor, unpackPackages } from './debian.mjs'
+import { isRoot, LOOPBACK, run } from './processes.mjs'
+
+/** @returns {Promise<string>} the URL of a new, empty PostgreSQL server */
+export async function startPostgres({ folder, cache, port, daemons }) {
+  const { programs, env } = await findPostgres(join(cache, 'postgres-cache'))
+  const home = join(folder, 'postgres')
+  const [data, passwordFile] = [join(home, 'data'), join(home, 'password')]
+  const password = randomUUID()
+  await mkdir(home)
+  await writeFile(passwordFile, password, { mode: 0o600 })
+
+  const options = { cwd: home, env }
+  if (isRoot) {
+    // PostgreSQL refuses to run as root.
+    options.uid = Number(await run('id', ['-u', 'nobody']))
+    options.gid = Number(await run('id', ['-g', 'nobody']))
+    for (const path of [home, passwordFile]) await chown(path, options.uid, options.gid)
+  }
+
+  const account = ['--username=wnfs', `--pwfile=${passwordFile}`, '--auth=scram-sha-256']
+  const setUp = [data, ...account, '--no-sync', '--no-locale', '--encoding=UTF8']
+  await run(join(programs, 'initdb'), setUp, options)
+  daemons.start(join(programs, 'postgres'), ['-D', data, '-h', LOOPBACK, '-p', `${port}`, '-k', ''], {
+    ...options,
+    stopSignal: 'SIGINT',
+  })
+  await daemons.waitFor('PostgreSQL', async () => {
+    const status = await readFile(join(data, 'postmaster.pid'), 'utf8')
+    if (!/^ready/m.test(status)) throw new Error('It does not accept connections yet')
+  })
+  return `postgres://wnfs:${password}@${LOOPBACK}:${port}/postgres`
+}
+
+async function findPostgres(tree) {
+  const installed = newestRelease('/')
+  if (installed) return { programs: installed, env: {} }
+  await unpackPackages(tree, ['postgresql'])
+  return { programs: newestRelease(tree), env: await environmentFor(tree) }
+}
+
+function newestRelease(tree) {
+  const releases = join(tree, 'usr/lib/postgresql')
+  return (existsSync(releases) ? readdirSync(releases) : [])
+    .sort((a, b) => b - a)
+    .map((release) => join(releases, release, 'bin'))
+    .find((programs) => existsSync(join(programs, 'initdb')))
+}

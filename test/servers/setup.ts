@@ -1,0 +1,16 @@
+import type { TestProject } from 'vitest/node'
+import { startServers } from '../../scripts/servers.mjs'
+import type { ScaleOutStorage } from '../../src/relay/index.ts'
+
+declare module 'vitest' {
+  interface ProvidedContext {
+    servers: ScaleOutStorage
+  }
+}
+
+/** Starts PostgreSQL and radosgw once for the whole project, and stops them afterwards. */
+export default async function setup(project: TestProject): Promise<() => Promise<void>> {
+  const { storage, stop } = await startServers()
+  project.provide('servers', storage)
+  return stop
+}
