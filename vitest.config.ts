@@ -15,6 +15,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: '#platform', replacement: source(`crypto/${process.env.WNFS_TEST_PLATFORM ?? 'node'}.ts`) },
+      { find: '#network', replacement: source('sync/network-node.ts') },
       { find: /^wnfs-sdk$/, replacement: source('index.ts') },
       { find: /^wnfs-sdk\/(\w+)$/, replacement: source('$1/index.ts') },
     ],

@@ -23,6 +23,11 @@ export type ErrorCode =
   | 'INVALID_KEY'
   | 'WRONG_KEY'
   | 'INCOMPATIBLE_FORESTS'
+  | 'UNRELATED'
+  | 'UNREACHABLE'
+  | 'UNAUTHORIZED'
+  | 'FORBIDDEN'
+  | 'RATE_LIMITED'
 
 export interface ErrorDetails {
   path?: string

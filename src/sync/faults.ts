@@ -1,0 +1,35 @@
+import { hasCode, messageOf, quote, WnfsError } from '../blocks/errors.ts'
+
+/** Whether the blocks are at fault, and not the store, the network or the caller. */
+export function isBadData(error: unknown): error is WnfsError {
+  return hasCode(
+    error,
+    'MISSING_BLOCK',
+    'CORRUPT_BLOCK',
+    'INVALID_DATA',
+    'UNSUPPORTED_VERSION',
+    'LIMIT_EXCEEDED',
+    'INCOMPATIBLE_FORESTS',
+  )
+}
+
+/** Names what a transport threw. */
+export function unreachable(remote: string, error: unknown): WnfsError {
+  if (error instanceof WnfsError) return error
+  // `fetch` says only that it failed, and keeps the reason in its cause.
+  const reason = messageOf(error instanceof Error && error.cause instanceof Error ? error.cause : error)
+  const problem = quote(reason || messageOf(error)).slice(1, -1)
+  return new WnfsError('UNREACHABLE', `The connection to ${quote(remote)} failed: ${problem}`, {
+    cause: error,
+  })
+}
+
+/** A refusal that says when to ask again. */
+export class Postponed extends WnfsError {
+  readonly milliseconds: number
+
+  constructor(code: WnfsError['code'], message: string, milliseconds: number) {
+    super(code, message)
+    this.milliseconds = milliseconds
+  }
+}
