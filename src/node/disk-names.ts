@@ -1,0 +1,37 @@
+import type { BigIntStats } from 'node:fs'
+
+/** Separators, stream and device names, and endings that Windows would drop. */
+// oxlint-disable-next-line no-control-regex -- Windows refuses control characters
+const NOT_ON_WINDOWS =
+  /[\u0000-\u001f\\:*?"<>|]|[. ]$|^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[\d¹²³]) *(?:\.|$)/i
+
+export function fitsPlatform(name: string, platform: string = process.platform): boolean {
+  return platform !== 'win32' || !NOT_ON_WINDOWS.test(name)
+}
+
+/**
+ * The files of one folder that an export has dealt with. Disks differ in which names they take
+ * for the same, so the disk is asked: a new name that leads to one of these files collides.
+ */
+export class TakenNames {
+  readonly #names = new Map<bigint, string[]>()
+
+  add(name: string, stats: BigIntStats | undefined): void {
+    if (stats) this.#names.set(stats.ino, [...(this.#names.get(stats.ino) ?? []), name])
+  }
+
+  has(name: string, stats: BigIntStats): boolean {
+    const names = this.#names.get(stats.ino) ?? []
+    // Hard links, and the tops of mounted disks, share a number under names that are quite different.
+    const mayShare = stats.nlink > 1n
+    return names.some((other) => !mayShare || folded(other) === folded(name))
+  }
+}
+
+function folded(name: string): string {
+  return name
+    .normalize('NFKD')
+    .replace(/\p{Default_Ignorable_Code_Point}/gu, '')
+    .toLowerCase()
+    .toUpperCase()
+}

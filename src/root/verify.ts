@@ -1,0 +1,119 @@
+import type { CID } from 'multiformats/cid'
+import { Blocks } from '../blocks/blocks.ts'
+import { type ErrorCode, hasCode } from '../blocks/errors.ts'
+import { blockError, type Link, parseLink } from '../blocks/link.ts'
+import type { Blockstore } from '../blocks/store.ts'
+import { breathe, Task } from '../blocks/task.ts'
+import { decodeLogEntry, mergeLogs } from '../history/log.ts'
+import { decodePublicBlock } from '../public/node.ts'
+import { derivePretty, isPureMerge } from './audit.ts'
+import { isLeftAtRemote, locate, type ReachOptions, type Visit, Walk } from './reach.ts'
+import { loadRoot } from './root-block.ts'
+
+export type VerifyOptions = ReachOptions
+
+export interface Problem {
+  code: ErrorCode
+  message: string
+  cid?: CID
+  /** Where the block was met. For a block that only history needs, a path that may be gone. */
+  path?: string
+}
+
+export interface VerifyReport {
+  ok: boolean
+  /** How many sound blocks were read, and their size. */
+  blocks: number
+  bytes: number
+  problems: Problem[]
+}
+
+/** Faults of the data. Any other error, such as a store that fails, ends the call. */
+const DAMAGE: ErrorCode[] = [
+  'MISSING_BLOCK',
+  'CORRUPT_BLOCK',
+  'INVALID_DATA',
+  'UNSUPPORTED_VERSION',
+  'LIMIT_EXCEEDED',
+]
+
+/**
+ * Reads all that a root reaches, history included, and reports every problem. It needs no key, so
+ * of a private block it checks presence and hash, not what is inside.
+ */
+export async function verify(
+  blockstore: Blockstore,
+  root: CID | string,
+  options: VerifyOptions = {},
+): Promise<VerifyReport> {
+  const blocks = new Blocks(blockstore)
+  const task = new Task(options)
+  const report: VerifyReport = { ok: true, blocks: 0, bytes: 0, problems: [] }
+  const reported = new Set<string>()
+  const note = (error: unknown): void => {
+    if (!hasCode(error, ...DAMAGE)) throw error
+    const { code, message, cid, path } = error
+    const identity = `${code} ${cid?.toString() ?? message}`
+    if (!reported.has(identity)) report.problems.push({ code, message, cid, path })
+    reported.add(identity)
+    report.ok = false
+  }
+
+  const derived: Visit[] = []
+  const walk = new Walk()
+  walk.add(parseLink(root))
+  for (let visit = walk.next(); visit; visit = walk.next()) {
+    try {
+      const bytes = await blocks.get(visit.link)
+      walk.expand(visit, bytes)
+      if (isDerived(visit, bytes)) derived.push(visit)
+      if (visit.repeat) continue
+      report.blocks++
+      report.bytes += bytes.length
+      task.step(bytes.length)
+    } catch (error) {
+      if (!(options.partial && isLeftAtRemote(error, visit))) note(locate(error, visit))
+    }
+    await breathe()
+  }
+
+  // Last, so that a damaged block is reported under its own path and not that of a merge above it.
+  for (const visit of derived) {
+    try {
+      await recompute(blocks, visit)
+    } catch (error) {
+      if (!(options.partial && visit.role === 'root' && hasCode(error, 'MISSING_BLOCK')))
+        note(locate(error, visit))
+    }
+    blocks.discard()
+    task.step()
+    await breathe()
+  }
+  return report
+}
+
+/** Whether the block claims to be, or to hold, a function of other blocks. */
+function isDerived({ role, link }: Visit, bytes: Uint8Array): boolean {
+  if (role === 'node') return decodePublicBlock(bytes, link).mergeHistory !== undefined
+  if (role === 'log') return decodeLogEntry(bytes, link).mergeHistory !== undefined
+  return role === 'root'
+}
+
+async function recompute(blocks: Blocks, { role, link }: Visit): Promise<void> {
+  if (role === 'root') return checkPretty(blocks, link)
+  const isPure = role === 'node' ? await isPureMerge(blocks, link) : await isPureLogMerge(blocks, link)
+  if (!isPure)
+    throw blockError('INVALID_DATA', link, 'claims to be a pure merge, but is not the merge of its heads')
+}
+
+async function isPureLogMerge(blocks: Blocks, link: Link): Promise<boolean> {
+  const { mergeHistory = [] } = await blocks.load(link, decodeLogEntry)
+  return link === (await mergeLogs(blocks, mergeHistory))
+}
+
+async function checkPretty(blocks: Blocks, link: Link): Promise<void> {
+  const root = await loadRoot(blocks, link)
+  if (root.pretty && root.pretty !== (await derivePretty(blocks, root))) {
+    throw blockError('INVALID_DATA', root.pretty, 'is not the pretty tree of this root’s public section')
+  }
+}
