@@ -21,7 +21,7 @@ export function deriveKey(context: string, data: Uint8Array): Uint8Array {
   return hasherFor(context).update(data).digest()
 }
 
-/** The first `deriveKey(context, data ‖ counter)` that `accept` takes, which may also change it. */
+/** The first `deriveKey(context, data ‖ u32 counter)` that `accept` takes. It may change the key first. */
 export function searchKeys(
   context: string,
   data: Uint8Array,

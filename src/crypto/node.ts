@@ -10,11 +10,13 @@ import {
   publicEncrypt,
 } from 'node:crypto'
 import { bigIntExponentiator, type Exponentiator } from './integers.ts'
+import { powerOfTwo as portablePowerOfTwo } from './montgomery.ts'
 
 const TAG_BYTES = 16
 const KWP = 'id-aes256-wrap-pad'
 /** RFC 5649, section 3. */
 const KWP_IV = Uint8Array.of(0xa6, 0x59, 0x59, 0xa6)
+const TWO = new Uint8Array(32).fill(2, -1)
 const SIGMA = wordsOf(Buffer.from('expand 32-byte k'))
 
 export function sha256(bytes: Uint8Array): Uint8Array {
@@ -54,9 +56,15 @@ export function decrypt(key: Uint8Array, nonce: Uint8Array, tagged: Uint8Array):
 
 /** AES-256-KWP under one key, for many inputs. */
 export function wrapper(key: Uint8Array): (plain: Uint8Array) => Uint8Array {
-  // In a wrap mode, each update is a whole message.
+  // In a wrap mode each update is a whole message, but OpenSSL does not promise to take a second one.
   const cipher = createCipheriv(KWP, key, KWP_IV)
-  return (plain) => own(cipher.update(plain))
+  return (plain) => {
+    try {
+      return own(cipher.update(plain))
+    } catch {
+      return own(createCipheriv(KWP, key, KWP_IV).update(plain))
+    }
+  }
 }
 
 /** Throws unless the integrity check holds. */
@@ -64,21 +72,38 @@ export function unwrapOrThrow(key: Uint8Array, wrapped: Uint8Array): Uint8Array 
   return own(createDecipheriv(KWP, key, KWP_IV).update(wrapped))
 }
 
-/** An unpadded RSA public operation is a modular power, several times as fast as BigInt's. */
 export function exponentiator(modulus: Uint8Array): Exponentiator {
   const anyPower = bigIntExponentiator(modulus)
-  if (modulus[0] === 0 || modulus[modulus.length - 1] % 2 === 0) return anyPower
-  const n = Buffer.from(modulus).toString('base64url')
   return (base, exponent) => {
-    try {
-      const e = Buffer.from(exponent).toString('base64url')
-      const key = createPublicKey({ format: 'jwk', key: { kty: 'RSA', n, e } })
-      return own(publicEncrypt({ key, padding: constants.RSA_NO_PADDING }, base))
-    } catch {
-      // OpenSSL refuses a base past the modulus, and other runtimes' RSA refuses long exponents.
-      return anyPower(base, exponent)
-    }
+    const power = rsaPower(base, Buffer.from(exponent), Buffer.from(modulus))
+    return power?.length === modulus.length ? own(power) : anyPower(base, exponent)
   }
+}
+
+/** `2 ** exponent % modulus`, for an odd modulus below 2^256. */
+export function powerOfTwo(exponent: bigint, modulus: bigint): bigint {
+  const divisor = bufferOf(modulus)
+  const power = rsaPower(TWO.subarray(-divisor.length), bufferOf(exponent), divisor)
+  return power ? BigInt(`0x${power.toString('hex')}`) : portablePowerOfTwo(exponent, modulus)
+}
+
+/**
+ * An unpadded RSA public operation is a modular power. Gives `undefined` for numbers that RSA refuses,
+ * such as an even modulus, or a base or exponent past it.
+ */
+function rsaPower(base: Uint8Array, exponent: Buffer, modulus: Buffer): Buffer | undefined {
+  try {
+    const numbers = { kty: 'RSA', n: modulus.toString('base64url'), e: exponent.toString('base64url') }
+    const key = createPublicKey({ format: 'jwk', key: numbers })
+    return publicEncrypt({ key, padding: constants.RSA_NO_PADDING }, base)
+  } catch {
+    return undefined
+  }
+}
+
+function bufferOf(value: bigint): Buffer {
+  const hex = value.toString(16)
+  return Buffer.from(hex.length % 2 === 0 ? hex : `0${hex}`, 'hex')
 }
 
 /** OpenSSL has only the cipher with 12-byte nonces. This is draft-irtf-cfrg-xchacha, section 2.3. */

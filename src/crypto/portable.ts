@@ -4,6 +4,7 @@ import { xchacha20poly1305 } from '@noble/ciphers/chacha.js'
 import { sha256 as nobleSha256 } from '@noble/hashes/sha2.js'
 
 export { bigIntExponentiator as exponentiator } from './integers.ts'
+export { powerOfTwo } from './montgomery.ts'
 
 export const sha256: (bytes: Uint8Array) => Uint8Array = nobleSha256
 

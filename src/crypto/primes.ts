@@ -1,14 +1,14 @@
 // The Baillie-PSW test: trial division, a strong test to base 2 and a Lucas test.
 // No composite is known to pass it, chosen or not, and none below 2^64 does.
+import { powerOfTwo } from '#platform'
 import { toInteger } from './integers.ts'
+import { Montgomery } from './montgomery.ts'
 
 /** Past this, a division costs more than the strong tests that it spares. */
 const SIEVE_LIMIT = 8192
 const WORDS = 8
-const ROW = WORDS + 1
 
 let sieve: Float64Array | undefined
-const words = new Float64Array(WORDS)
 
 /** Takes 32 big-endian bytes. */
 export function isPrime(bytes: Uint8Array): boolean {
@@ -18,7 +18,7 @@ export function isPrime(bytes: Uint8Array): boolean {
   return n > 1n && isStrongProbablePrime(n) && isLucasProbablePrime(n)
 }
 
-/** One row for each odd prime: the prime, then each word's place value modulo it. */
+/** One row for each odd prime: the prime, then the place values of words 1 to 7 modulo it. */
 function buildSieve(): Float64Array {
   const isComposite = new Uint8Array(SIEVE_LIMIT)
   const rows: number[] = []
@@ -26,7 +26,8 @@ function buildSieve(): Float64Array {
     if (isComposite[prime]) continue
     for (let multiple = prime * prime; multiple < SIEVE_LIMIT; multiple += prime) isComposite[multiple] = 1
     rows.push(prime)
-    for (let i = 0, place = 1; i < WORDS; i++, place = (place * 2 ** 32) % prime) rows.push(place)
+    const wordPlace = (2 ** 16 % prime) ** 2 % prime
+    for (let i = 1, place = wordPlace; i < WORDS; i++, place = (place * wordPlace) % prime) rows.push(place)
   }
   return Float64Array.from(rows)
 }
@@ -34,31 +35,35 @@ function buildSieve(): Float64Array {
 /** An odd prime factor below the limit, or 0. The sums stay under 2^48, so doubles hold them exactly. */
 function smallFactor(bytes: Uint8Array): number {
   const rows = (sieve ??= buildSieve())
-  for (let i = 0, at = 28; i < WORDS; i++, at -= 4) {
-    words[i] = ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0
-  }
-  for (let row = 0; row < rows.length; row += ROW) {
-    let sum = 0
-    for (let i = 0; i < WORDS; i++) sum += words[i] * rows[row + 1 + i]
+  // oxfmt-ignore
+  const w0 = wordAt(bytes, 28), w1 = wordAt(bytes, 24), w2 = wordAt(bytes, 20), w3 = wordAt(bytes, 16),
+    w4 = wordAt(bytes, 12), w5 = wordAt(bytes, 8), w6 = wordAt(bytes, 4), w7 = wordAt(bytes, 0)
+  for (let row = 0; row < rows.length; row += WORDS) {
+    const low = w0 + w1 * rows[row + 1] + w2 * rows[row + 2] + w3 * rows[row + 3]
+    const sum = low + (w4 * rows[row + 4] + w5 * rows[row + 5] + w6 * rows[row + 6] + w7 * rows[row + 7])
     if (Math.floor(sum / rows[row]) * rows[row] === sum) return rows[row]
   }
   return 0
 }
 
-/** Miller-Rabin to base 2, for odd n > 1. */
+function wordAt(bytes: Uint8Array, at: number): number {
+  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0
+}
+
+/** Miller-Rabin to base 2, for odd n from 3 to 2^256. */
 export function isStrongProbablePrime(n: bigint): boolean {
   const minusOne = n - 1n
-  const bits = minusOne.toString(2)
-  const oddBits = bits.lastIndexOf('1') + 1
-  let x = 1n
-  for (let i = 0; i < oddBits; i++) x = (bits[i] === '1' ? (x * x) << 1n : x * x) % n
+  let odd = minusOne
+  let halvings = 0
+  for (; (odd & 1n) === 0n; odd >>= 1n) halvings++
+  let x = powerOfTwo(odd, n)
   if (x === 1n) return true
-  for (let i = oddBits; i < bits.length; i++, x = (x * x) % n) if (x === minusOne) return true
+  for (let i = 0; i < halvings; i++, x = (x * x) % n) if (x === minusOne) return true
   return false
 }
 
 /**
- * The extra strong Lucas test, for odd n > 1: Q = 1 and the least P ≥ 3 for which D = P² − 4 has the
+ * The extra strong Lucas test, for odd n from 3 to 2^256: Q = 1 and the least P ≥ 3 for which D = P² − 4 has the
  * Jacobi symbol −1. Only V is computed, since D·U(k) = 2·V(k+1) − P·V(k).
  */
 export function isLucasProbablePrime(n: bigint): boolean {
@@ -73,20 +78,17 @@ export function isLucasProbablePrime(n: bigint): boolean {
 
   const bits = (n + 1n).toString(2)
   const oddBits = bits.lastIndexOf('1') + 1
-  const minusP = n - (p % n)
-  const minusTwo = n - 2n
-  let v = 2n
-  let next = p
+  const ring = new Montgomery(n)
+  const [two, first, lower, upper] = [2n, p, 2n, p].map((value) => ring.from(value))
   for (let i = 0; i < oddBits; i++) {
-    const between = (v * next + minusP) % n
-    if (bits[i] === '1') {
-      v = between
-      next = (next * next + minusTwo) % n
-    } else {
-      v = (v * v + minusTwo) % n
-      next = between
-    }
+    // From V(k) and V(k+1): V(2k+1) is their product less P, and V(2k) is V(k)² − 2.
+    const doubled = bits[i] === '1' ? upper : lower
+    ring.multiplyMinus(doubled === upper ? lower : upper, lower, upper, first)
+    ring.multiplyMinus(doubled, doubled, doubled, two)
   }
+  const minusTwo = n - 2n
+  const next = ring.toInteger(upper)
+  let v = ring.toInteger(lower)
   if ((v === 2n || v === minusTwo) && (2n * next - p * v) % n === 0n) return true
   for (let i = oddBits + 1; i < bits.length; i++, v = (v * v + minusTwo) % n) if (v === 0n) return true
   return false

@@ -30,8 +30,8 @@ const SNAPSHOT_TYPE = 'wnfs/share/snapshot'
 /** How a CBOR map with one key starts. No text does. */
 const CBOR_START = 0xa1
 const LONGEST_INPUT = 4096
-/** White space, quotes, and the invisible marks that mail and chat programs add. */
-const DECORATION = /[\s\p{Cf}"'`\u2018-\u201e«»]/gu
+/** White space, quotes, the invisible marks that chat programs add, and the zeros of unmarked UTF-16. */
+const DECORATION = /[\s\p{Cc}\p{Cf}"'`\u2018-\u201e«»]/gu
 
 export function formatKey(key: AccessKey): string {
   const kind = Uint8Array.of(key.temporalKey ? TEMPORAL : SNAPSHOT)
@@ -61,14 +61,14 @@ function parseString(input: string): AccessKey {
   const text = input.replace(DECORATION, '').toLowerCase()
   if (text === '') throw invalidKey('it is empty')
   // The kind is a small number, so the base32 starts with a letter and the version's digits end there.
-  const version = /^wnfs(\d{1,3})(?=[a-z])/.exec(text)
-  if (!version) throw invalidKey(`it should start with "${PREFIX}"`)
-  if (version[0] !== PREFIX) {
+  const version = /^wnfs(\d{1,3})[a-z]/.exec(text)?.[1] ?? '1'
+  if (version !== '1') {
     throw new WnfsError(
       'UNSUPPORTED_VERSION',
-      `The key has format version ${version[1]}, and this release reads version 1`,
+      `The key has format version ${version}, and this release reads version 1`,
     )
   }
+  if (!text.startsWith(PREFIX)) throw invalidKey(`it should start with "${PREFIX}"`)
   const encoded = text.slice(PREFIX.length)
   if (/[^a-z2-7]/.test(encoded))
     throw invalidKey(`after "${PREFIX}" it should have only letters and the digits 2 to 7`)

@@ -13,6 +13,7 @@ export async function loadOn(platform: (typeof PLATFORMS)[number]) {
   const modules = {
     primitives,
     ...(await import('../../src/crypto/index.ts')),
+    ...(await import('../../src/crypto/primes.ts')),
     ...(await import('../../src/private/access-key.ts')),
     ...(await import('../../src/private/names.ts')),
     ...(await import('../../src/private/ratchet.ts')),

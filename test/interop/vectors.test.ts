@@ -5,7 +5,6 @@ import { describe, expect, test } from 'vitest'
 import { decodeCbor, encodeCbor } from '../../src/blocks/cbor.ts'
 import { linkFor, RAW } from '../../src/blocks/link.ts'
 import { searchKeys } from '../../src/crypto/blake3.ts'
-import { isPrime } from '../../src/crypto/primes.ts'
 import type { Ratchet } from '../../src/private/ratchet.ts'
 import { loadOn, PLATFORMS } from '../crypto/platforms.ts'
 
@@ -43,7 +42,7 @@ describe.each(PLATFORMS)('on the %s path', async (platform) => {
           ? sdk.hashToPrime(context, input)
           : searchKeys(context, input, (key) => {
               key.copyWithin(32 - length, 0, length).fill(0, 0, 32 - length)[31] |= 1
-              return isPrime(key)
+              return sdk.isPrime(key)
             }).slice(32 - length)
       expect(found).toEqual(prime)
     }
@@ -59,9 +58,7 @@ describe.each(PLATFORMS)('on the %s path', async (platform) => {
   })
 
   test('share names', () => {
-    const modulus = group('hashToPrime').find(
-      ({ input }: { input: Uint8Array }) => input.length === 256,
-    ).input
+    const modulus = vectors.hashToPrime[2].input
     expect(names.share('did:example:sender', modulus, 258)).toEqual(vectors.accumulatorAdd[0].result)
   })
 
