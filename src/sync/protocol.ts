@@ -1,13 +1,13 @@
 // The messages of the sync protocol. docs/protocol.md explains how they are used.
-import { asBytes, asCount, asLink, asList, asMap, optional } from '../blocks/cbor.ts'
 import { limitError } from '../blocks/limits.ts'
-import { type Link, toCid } from '../blocks/link.ts'
+import type { Link } from '../blocks/link.ts'
 import { BloomFilter } from '../history/bloom.ts'
 import type { Entry } from '../private/hamt-node.ts'
 import { NAME_BYTES } from '../private/names.ts'
 import type { Role } from '../root/references.ts'
 import type { Route } from './api.ts'
 import { ROLE_CODES, type Tree } from './children.ts'
+import { bytes, type Codec, count, flag, link, list, LIST_ITEMS, maybe, record } from './codec.ts'
 
 export const PROTOCOL_VERSION = 1
 export const ROUTES: readonly Route[] = ['negotiate', 'pull', 'push']
@@ -16,7 +16,7 @@ export const CONTENT_TYPE = 'application/vnd.wnfs.sync'
 export const MESSAGE_LIMITS = {
   headerBytes: 16 * 1024 * 1024,
   /** In any one list. */
-  links: 65_536,
+  links: LIST_ITEMS,
   heads: 256,
   /** A replica names its own root and those of several remotes. */
   bases: 512,
@@ -72,72 +72,13 @@ export interface PushAnswer {
   missing: Tree[]
 }
 
-export interface Codec<T> {
-  write(value: T): unknown
-  read(value: unknown, field: string): T
-}
-
-const same = <T>(value: T): T => value
-
-const link: Codec<Link> = { write: toCid, read: asLink }
-const count: Codec<number> = { write: same, read: asCount }
-
-const flag: Codec<boolean> = {
-  write: same,
-  read(value, field) {
-    if (typeof value !== 'boolean') throw new TypeError(`${field} should be true or false`)
-    return value
-  },
-}
-
 const role: Codec<Role> = {
-  write: same,
+  write: (value) => value,
   read(value, field) {
     if (typeof value !== 'string' || !Object.hasOwn(ROLE_CODES, value))
       throw new TypeError(`${field} is unknown`)
     return value as Role
   },
-}
-
-function bytes(length?: number): Codec<Uint8Array> {
-  return { write: same, read: (value, field) => asBytes(value, field, length) }
-}
-
-function list<T>(item: Codec<T>, limit: number = MESSAGE_LIMITS.links): Codec<T[]> {
-  return {
-    write: (items) => items.map((value) => item.write(value)),
-    read(value, field) {
-      const items = asList(value, field)
-      if (items.length > limit) throw limitError(`The length of ${field}`, limit)
-      return items.map((each) => item.read(each, `each of ${field}`))
-    },
-  }
-}
-
-function maybe<T>(codec: Codec<T>): Codec<T | undefined> {
-  return {
-    write: (value) => (value === undefined ? undefined : codec.write(value)),
-    read: (value, field) => optional(value, field, (present) => codec.read(present, field)),
-  }
-}
-
-/** Unknown fields are ignored, so that later releases can add some. */
-function record<T>(fields: { [Name in keyof T]: Codec<T[Name]> }, check?: (value: T) => void): Codec<T> {
-  const names = Object.keys(fields) as (keyof T & string)[]
-  return {
-    write(value) {
-      const written = names.map((name) => [name, fields[name].write(value[name])])
-      return Object.fromEntries(written.filter(([, field]) => field !== undefined))
-    },
-    read(value, field) {
-      const given = asMap(value, field)
-      const read = Object.fromEntries(
-        names.map((name) => [name, fields[name].read(given.get(name), name)]),
-      ) as T
-      check?.(read)
-      return read
-    },
-  }
 }
 
 const tree = record<Tree>({ role, link })

@@ -8,7 +8,8 @@ import { encodeCbor } from '../blocks/cbor.ts'
 import { messageOf, quote, WnfsError } from '../blocks/errors.ts'
 import { limitError } from '../blocks/limits.ts'
 import { DAG_CBOR, linkFor } from '../blocks/link.ts'
-import { type Codec, MESSAGE_LIMITS, PROTOCOL_VERSION } from './protocol.ts'
+import type { Codec } from './codec.ts'
+import { MESSAGE_LIMITS, PROTOCOL_VERSION } from './protocol.ts'
 import type { LinkedBlock } from './storage.ts'
 
 const PREFIX_BYTES = 5

@@ -1,0 +1,16 @@
+export type {
+  Counters,
+  LiveOptions,
+  Remote,
+  RemoteListener,
+  RemoteStatus,
+  Route,
+  SetAside,
+  SyncOptions,
+  SyncResult,
+  SyncState,
+  SyncStatus,
+} from './api.ts'
+export { remote, type RemoteOptions } from './remote.ts'
+export { peer, type PeerOptions, type Served } from './peer.ts'
+export { type CloneOptions, Replica, type ReplicaOptions } from './replica.ts'

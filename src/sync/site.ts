@@ -1,0 +1,106 @@
+import { WnfsError } from '../blocks/errors.ts'
+import { blockError, type Link } from '../blocks/link.ts'
+import type { State } from '../blocks/store.ts'
+import { checkSignal } from '../blocks/task.ts'
+import type { Resolver } from '../root/api.ts'
+import type { Counters, Remote } from './api.ts'
+import { Channel } from './channel.ts'
+import type { Tree } from './children.ts'
+import { complete } from './download.ts'
+import { BLANK, type Memory, recall, remember } from './memory.ts'
+import { absentFrom } from './source.ts'
+import type { BlockStorage } from './storage.ts'
+
+export function noCounts(): Counters {
+  return { requests: 0, blocksSent: 0, blocksReceived: 0, bytesSent: 0, bytesReceived: 0 }
+}
+
+/** The local end, which a replica's connections share. */
+export class Site {
+  readonly storage: BlockStorage
+  readonly state: State
+  readonly remotes: readonly Remote[]
+  readonly counters = noCounts()
+  resolve: Resolver | undefined
+  /** Whether new public contents stay at the remote. */
+  isLazy = false
+  /** Whether contents that stayed there before are still to be fetched. */
+  needsContents = false
+  /** Is called when the status may have changed. */
+  onChange: () => void = () => {}
+  readonly #memories = new Map<Remote, Memory>()
+  /** The remote that last gave contents is asked first, so one that is down delays only one read. */
+  #lenders: readonly Remote[]
+
+  constructor(storage: BlockStorage, state: State, remotes: readonly Remote[]) {
+    this.storage = storage
+    this.state = state
+    this.remotes = this.#lenders = remotes
+  }
+
+  memoryOf(remote: Remote): Memory {
+    return this.#memories.get(remote) ?? BLANK
+  }
+
+  /** Another process may have synced this store. */
+  async recall(remote: Remote): Promise<void> {
+    this.#memories.set(remote, await recall(this.state, remote.name))
+  }
+
+  note(remote: Remote, change: Partial<Memory>): void {
+    this.#memories.set(remote, { ...this.memoryOf(remote), ...change })
+  }
+
+  remember(remote: Remote): Promise<void> {
+    return remember(this.state, remote.name, this.memoryOf(remote))
+  }
+
+  /** Fetches all under the trees from the remotes but one, which is about to be sent them. */
+  borrowTrees(
+    trees: Tree[],
+    { except, signal }: { except: Remote; signal: AbortSignal | undefined },
+  ): Promise<void> {
+    const lenders = this.#lenders.filter((remote) => remote !== except)
+    return this.#borrow(lenders, trees[0].link, signal, (channel) => complete(channel, this.storage, trees))
+  }
+
+  /** Fetches the first block, and the others if the same remote has them. */
+  borrowBlocks(blocks: Link[]): Promise<void> {
+    return this.#borrow(this.#lenders, blocks[0], undefined, async (channel) => {
+      await channel.pull({ blocks, trees: [], filter: undefined, lazy: false }, this.storage)
+      return (await absentFrom(this.storage, [{ link: blocks[0] }])).length === 0
+    })
+  }
+
+  async #borrow(
+    lenders: readonly Remote[],
+    link: Link,
+    signal: AbortSignal | undefined,
+    fetch: (channel: Channel) => Promise<boolean>,
+  ): Promise<void> {
+    let failure: WnfsError | undefined
+    for (const remote of lenders) {
+      try {
+        const onCount = (counter: keyof Counters, amount: number): void =>
+          void (this.counters[counter] += amount)
+        if (!(await fetch(new Channel(remote, { signal, onCount })))) continue
+        this.#lenders = [remote, ...this.#lenders.filter((other) => other !== remote)]
+        return
+      } catch (error) {
+        checkSignal(signal)
+        if (!(error instanceof WnfsError)) throw error
+        failure ??= error
+      } finally {
+        this.onChange()
+      }
+    }
+    throw failure
+      ? blockError(
+          failure.code,
+          link,
+          `is not in the store and could not be fetched. ${failure.message}`,
+          failure,
+        )
+      : blockError('MISSING_BLOCK', link, 'is neither whole in the store nor at any remote')
+  }
+}
