@@ -1,6 +1,6 @@
 import { decode as decodeDagPb } from '@ipld/dag-pb'
 import { decodeCbor } from '../blocks/cbor.ts'
-import { codecOf, type Link, RAW } from '../blocks/link.ts'
+import { codecOf, DAG_PB, type Link, RAW } from '../blocks/link.ts'
 import { decodeForestBlock } from '../private/forest-block.ts'
 import { type Entry, type HamtNode, readChildEntries } from '../private/hamt-node.ts'
 import { decodePublicBlock } from '../public/node.ts'
@@ -66,6 +66,8 @@ function ofSlots(node: HamtNode<Entry>): Reference[] {
  * and the top block of a content wherever that is the only place that gives its size.
  */
 function isKept(child: Reference, parent: Tree, bytes: Uint8Array): boolean {
+  // Nest's plain copy of the public tree leads to every content.
+  if (child.role === 'extra') return codecOf(child.link) !== DAG_PB
   if (child.role !== 'content') return true
   if (parent.role !== 'node') return false
   if (codecOf(child.link) !== RAW) return true

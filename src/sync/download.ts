@@ -6,9 +6,9 @@ import { rootTree, type Tree } from './children.ts'
 import { survey } from './descend.ts'
 import { missingUnder } from './difference.ts'
 import { isBadData } from './faults.ts'
-import { rebuild } from './forest-patch.ts'
+import { applyPatches } from './forest-patch.ts'
 import type { NegotiateAnswer } from './protocol.ts'
-import { absentFrom, slices } from './source.ts'
+import { absentFrom, slices, storeStream } from './source.ts'
 import type { BlockStorage } from './storage.ts'
 
 /** One false hit in five million. Each would cost one more request. */
@@ -34,11 +34,7 @@ export async function download(
   const faults = new Map<Link, WnfsError>()
   if (heads.length === 0) return faults
 
-  for (const patch of answer.patches) {
-    const [isHere] = await storage.has([patch.forest])
-    const blocks = isHere ? [] : await rebuild(storage, patch)
-    if (blocks.length > 0) await storage.put(blocks)
-  }
+  await storeStream(storage, applyPatches(storage, answer.patches))
   const wanted = await absentFrom(
     storage,
     (answer.list ?? []).map((link) => ({ link })),

@@ -14,7 +14,7 @@ import { loadRoot } from '../root/root-block.ts'
 import type { Found } from './descend.ts'
 import { isBadData } from './faults.ts'
 import type { ForestPatch } from './protocol.ts'
-import { blockstoreOver } from './source.ts'
+import { absentFrom, blockstoreOver } from './source.ts'
 import type { BlockSource, LinkedBlock } from './storage.ts'
 
 const BASES_TRIED = 4
@@ -54,10 +54,7 @@ export async function withPatches(
 }
 
 /** The forest's new blocks. None if the base is not here or the outcome is another forest: they are then missed, and sent. */
-export async function rebuild(
-  source: BlockSource,
-  { forest, base, pairs }: ForestPatch,
-): Promise<LinkedBlock[]> {
+async function rebuild(source: BlockSource, { forest, base, pairs }: ForestPatch): Promise<LinkedBlock[]> {
   const made: LinkedBlock[] = []
   const scratch: Blockstore = {
     ...blockstoreOver(source),
@@ -71,6 +68,14 @@ export async function rebuild(
   if (outcome?.link !== forest) return []
   await blocks.flush()
   return made
+}
+
+/** The blocks that the patches make, but for those that an earlier transfer brought. */
+export async function* applyPatches(
+  source: BlockSource,
+  patches: readonly ForestPatch[],
+): AsyncGenerator<LinkedBlock> {
+  for (const patch of patches) yield* await absentFrom(source, await rebuild(source, patch))
 }
 
 async function patchFrom(blocks: Blocks, baseRoot: Link, forest: Link): Promise<ForestPatch | undefined> {

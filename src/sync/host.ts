@@ -6,7 +6,7 @@ import type { RemoteListener, Route } from './api.ts'
 import type { Tree } from './children.ts'
 import { blocksUnder } from './descend.ts'
 import { difference } from './difference.ts'
-import { rebuild, withPatches } from './forest-patch.ts'
+import { applyPatches, withPatches } from './forest-patch.ts'
 import { offerHead } from './head-clock.ts'
 import {
   MESSAGE_LIMITS,
@@ -148,7 +148,7 @@ export class Host {
     const source = new CachedStorage(this.#storage)
     const arrived = new Set<Link>()
     async function* incoming(): AsyncGenerator<LinkedBlock> {
-      for (const patch of patches) yield* await rebuild(source, patch)
+      yield* applyPatches(source, patches)
       yield* reader.blocks()
     }
     async function* distinct(): AsyncGenerator<LinkedBlock> {

@@ -90,7 +90,7 @@ export function parseRemoteUrl(input: string | URL): string {
   return path ? url.origin + path : refuse('names no file system')
 }
 
-function cleanToken(token: string | undefined): string | undefined {
+export function cleanToken(token: string | undefined): string | undefined {
   if (token === undefined) return undefined
   const clean = typeof token === 'string' && token.length <= 8192 ? token.replace(PADDING, '') : '\0'
   if (/^[ -~]*$/.test(clean)) return clean || undefined

@@ -1,0 +1,42 @@
+import type { Link } from '../blocks/link.ts'
+import type { HeadChange, HostStorage, LinkedBlock, Mark } from '../sync/storage.ts'
+
+/** What a relay keeps for one file system, in memory. */
+export class MemoryHostStorage implements HostStorage {
+  readonly blocks = new Map<Link, Uint8Array>()
+  readonly marks = new Set<Mark>()
+  readonly #heads = new Set<Link>()
+  readonly #listeners = new Set<() => void>()
+
+  async has(links: Link[]): Promise<boolean[]> {
+    return links.map((link) => this.blocks.has(link))
+  }
+
+  async get(links: Link[]): Promise<(Uint8Array | undefined)[]> {
+    return links.map((link) => this.blocks.get(link))
+  }
+
+  async put(blocks: LinkedBlock[]): Promise<void> {
+    for (const { link, bytes } of blocks) this.blocks.set(link, bytes)
+  }
+
+  async marked(marks: Mark[]): Promise<boolean[]> {
+    return marks.map((mark) => this.marks.has(mark))
+  }
+
+  async heads(): Promise<Link[]> {
+    return [...this.#heads]
+  }
+
+  async commit({ add, drop, marks }: HeadChange): Promise<void> {
+    for (const mark of marks) this.marks.add(mark)
+    for (const head of drop) this.#heads.delete(head)
+    this.#heads.add(add)
+    for (const listener of this.#listeners) listener()
+  }
+
+  watch(listener: () => void): () => void {
+    this.#listeners.add(listener)
+    return () => void this.#listeners.delete(listener)
+  }
+}
