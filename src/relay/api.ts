@@ -1,0 +1,81 @@
+import type { Served } from '../sync/peer.ts'
+
+export interface S3Options {
+  /** The bucket, and a prefix in it if you like: `https://host/bucket/prefix` or `https://bucket.host`. */
+  url: string
+  accessKeyId: string
+  secretAccessKey: string
+  sessionToken?: string
+  /** Defaults to what an AWS host name says, and else to `us-east-1`. */
+  region?: string
+}
+
+/** For any number of stateless relays. Needs the packages `pg` and `aws4fetch`. */
+export interface ScaleOutStorage {
+  /** `postgres://user:password@host:port/database`. Holds heads, tokens and the index of blocks. */
+  postgres: string
+  /** Holds the blocks. */
+  s3: S3Options
+}
+
+/** Stores or open file systems, by name. What is pushed is merged into them. Tokens last until the relay stops. */
+export interface PeerStorage {
+  peers: Record<string, Served>
+}
+
+/** Each relay process counts for itself. The admin token has an allowance for each file system. */
+export interface RelayLimits {
+  /** Bytes in one request. Replicas split larger pushes. Defaults to 1 GiB. */
+  requestBytes?: number
+  /** For each token, with bursts of as many. Defaults to 1,000. */
+  requestsPerSecond?: number
+  /** Requests and WebSockets that one token has open at a time. Defaults to 256. */
+  connections?: number
+}
+
+export interface RelayOptions {
+  /** A string is the folder of the embedded store, which is made if absent. */
+  storage: string | ScaleOutStorage | PeerStorage
+  /** Defaults to `127.0.0.1`. */
+  host?: string
+  /** Defaults to a free one. */
+  port?: number
+  /** Issues tokens, and reads and writes every file system. Defaults to a random one. */
+  adminToken?: string
+  /** The web origins whose pages may call. Defaults to all: it is the token that grants access. */
+  origins?: string[]
+  limits?: RelayLimits
+  /** Hears of the relay's own failures, whose details clients are not told. Defaults to `console.error`. */
+  onError?: (error: unknown) => void
+}
+
+export interface Relay {
+  /** A file system's remote is `${url}/<name>`. */
+  readonly url: string
+  readonly adminToken: string
+  /** Takes no more requests, gives those under way ten seconds, and closes its storage. Peers stay open. */
+  close(): Promise<void>
+}
+
+/** `write` includes `read`. */
+export type Access = 'read' | 'write'
+
+export interface TokenInfo {
+  /** Names the token in lists and for revoking. It grants nothing. */
+  id: string
+  access: Access
+  label: string
+  /** Unix seconds. */
+  created: number
+}
+
+export interface AdminOptions {
+  adminToken: string
+  signal?: AbortSignal
+}
+
+export interface IssueOptions extends AdminOptions {
+  access: Access
+  /** A note for people, such as whose device has the token. */
+  label?: string
+}

@@ -1,0 +1,14 @@
+export type {
+  Access,
+  AdminOptions,
+  IssueOptions,
+  PeerStorage,
+  Relay,
+  RelayLimits,
+  RelayOptions,
+  S3Options,
+  ScaleOutStorage,
+  TokenInfo,
+} from './api.ts'
+export { startRelay } from './relay.ts'
+export { issueToken, listTokens, revokeToken } from './token-client.ts'

@@ -1,0 +1,83 @@
+import { once } from 'node:events'
+import { createServer, type Server } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import { messageOf, quote, WnfsError } from '../blocks/errors.ts'
+import type { Relay, RelayOptions } from './api.ts'
+import type { Backend } from './backend.ts'
+import { openEmbedded } from './embedded.ts'
+import { Gate } from './gate.ts'
+import { Live } from './live.ts'
+import { Metrics } from './metrics.ts'
+import { openPeers } from './peers.ts'
+import { Requests } from './requests.ts'
+import { openScaleOut } from './scale-out.ts'
+import type { Services } from './services.ts'
+import { type Settings, settingsFrom } from './settings.ts'
+import { Tokens } from './tokens.ts'
+
+const GRACE_MILLISECONDS = 10_000
+/** A transfer may take as long as it needs, but not fall silent for longer than this. */
+const SILENCE_MILLISECONDS = 300_000
+/** Idle connections outlast the minute that load balancers keep them. */
+const TIMEOUTS = { requestTimeout: 0, headersTimeout: 30_000, keepAliveTimeout: 65_000 }
+
+/** Starts a relay, and resolves once it listens. */
+export async function startRelay(options: RelayOptions): Promise<Relay> {
+  const settings = settingsFrom(options ?? {})
+  const metrics = new Metrics()
+  const report = (error: unknown): void => {
+    metrics.add('wnfs_relay_failures_total', 1)
+    settings.onError(error)
+  }
+  const backend = await openBackend(options?.storage, report)
+  const tokens = new Tokens(backend, settings.adminToken)
+  const gate = new Gate(tokens, settings.limits)
+  const services: Services = { settings, backend, tokens, gate, metrics, report }
+  const [requests, live] = [new Requests(services), new Live(services)]
+
+  const server = createServer(TIMEOUTS, (request, response) => requests.accept(request, response))
+  server.setTimeout(SILENCE_MILLISECONDS)
+  server.on('upgrade', (request, connection, head) => live.accept(request, connection, head))
+  const url = await listen(server, settings).catch(async (error: unknown) => {
+    await backend.close()
+    throw error
+  })
+  server.on('error', report)
+
+  async function shutDown(): Promise<void> {
+    const stopped = new Promise((resolve) => server.close(resolve))
+    live.close()
+    const deadline = setTimeout(() => {
+      requests.abort()
+      server.closeAllConnections()
+    }, GRACE_MILLISECONDS)
+    await requests.close()
+    clearTimeout(deadline)
+    server.closeAllConnections()
+    await stopped
+    await backend.close()
+  }
+
+  let closing: Promise<void> | undefined
+  return { url, adminToken: settings.adminToken, close: () => (closing ??= shutDown()) }
+}
+
+async function openBackend(storage: RelayOptions['storage'], report: Services['report']): Promise<Backend> {
+  if (typeof storage === 'string') return openEmbedded(storage)
+  if (typeof storage === 'object' && storage !== null) {
+    if ('postgres' in storage) return openScaleOut(storage, report)
+    if ('peers' in storage) return openPeers(storage)
+  }
+  throw new WnfsError('INVALID_ARGUMENT', 'A relay needs storage: a folder, { postgres, s3 } or { peers }')
+}
+
+async function listen(server: Server, { host, port }: Settings): Promise<string> {
+  try {
+    await once(server.listen(port, host), 'listening')
+  } catch (cause) {
+    const isTaken = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE'
+    const problem = isTaken ? 'it is in use' : messageOf(cause)
+    throw new WnfsError('IO_FAILED', `Cannot listen on port ${port} of ${quote(host)}: ${problem}`, { cause })
+  }
+  return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`
+}

@@ -1,0 +1,49 @@
+import { quote, WnfsError } from '../blocks/errors.ts'
+import { cleanToken } from '../sync/remote.ts'
+import type { RelayLimits, RelayOptions } from './api.ts'
+import { newToken } from './tokens.ts'
+
+const DEFAULT_LIMITS = { requestBytes: 2 ** 30, requestsPerSecond: 1000, connections: 256 }
+
+/** The options, checked and with their defaults. */
+export interface Settings {
+  host: string
+  port: number
+  adminToken: string
+  /** Absent when every origin may call. */
+  origins: Set<string> | undefined
+  limits: Required<RelayLimits>
+  onError: (error: unknown) => void
+}
+
+export function settingsFrom(options: RelayOptions): Settings {
+  const { host, port = 0, adminToken, origins, limits, onError = console.error } = options
+  if (!Number.isInteger(port) || port < 0 || port > 65_535) {
+    throw new WnfsError('INVALID_ARGUMENT', `${quote(String(port))} is not a port: use a number up to 65535`)
+  }
+  const limit = (key: keyof RelayLimits): number => {
+    const value = limits?.[key] ?? DEFAULT_LIMITS[key]
+    if (Number.isSafeInteger(value) && value > 0) return value
+    throw new WnfsError('INVALID_ARGUMENT', `The limit ${key} must be a whole number above 0, not ${value}`)
+  }
+  return {
+    // To Node an empty host means every interface, which nobody should get from an unset variable.
+    host: host?.trim().replace(/^\[(.+)\]$/, '$1') || '127.0.0.1',
+    port,
+    adminToken: cleanToken(adminToken) ?? newToken(),
+    origins: !origins || origins.includes('*') ? undefined : new Set(origins.map(originOf)),
+    limits: {
+      requestBytes: limit('requestBytes'),
+      requestsPerSecond: limit('requestsPerSecond'),
+      connections: limit('connections'),
+    },
+    onError,
+  }
+}
+
+/** Spells an origin as browsers send it. Extensions and apps have schemes of their own. */
+function originOf(text: string): string {
+  const url = URL.canParse(text.trim()) ? new URL(text.trim()) : undefined
+  if (url?.host) return `${url.protocol}//${url.host}`
+  throw new WnfsError('INVALID_ARGUMENT', `${quote(text)} is not an origin such as https://app.example`)
+}

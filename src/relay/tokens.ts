@@ -1,0 +1,93 @@
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
+import { quote, WnfsError } from '../blocks/errors.ts'
+import type { Access, TokenInfo } from './api.ts'
+import type { Backend, TokenRecord } from './backend.ts'
+
+const ISSUED_TOKEN = /^wnfs_[\da-f]{64}$/
+const TOKEN_ID = /^[\da-f]{16}$/
+const LABEL_CHARACTERS = 200
+
+/** What a caller may do with one file system. */
+export interface Grant {
+  name: string
+  /** The token's id, or `admin`. */
+  id: string
+  access: Access | 'admin'
+}
+
+export function newToken(): string {
+  return `wnfs_${randomBytes(32).toString('hex')}`
+}
+
+/** Issued tokens hold 256 random bits, so they need neither a salt nor a slow hash. */
+const hashOf = (token: string): string => createHash('sha256').update(token).digest('hex')
+const idOf = (hash: string): string => hash.slice(0, 16)
+const isSameHash = (a: string, b: string): boolean => timingSafeEqual(Buffer.from(a), Buffer.from(b))
+
+/** Issues and checks tokens. No verdict is cached, so a revoked token fails at once on every relay. */
+export class Tokens {
+  readonly #backend: Backend
+  readonly #adminHash: string
+
+  constructor(backend: Backend, adminToken: string) {
+    this.#backend = backend
+    this.#adminHash = hashOf(adminToken)
+  }
+
+  /** A token for another file system is as good as none. */
+  async grantFor(name: string, token: string): Promise<Grant | undefined> {
+    const hash = hashOf(token)
+    if (isSameHash(hash, this.#adminHash)) return { name, id: 'admin', access: 'admin' }
+    if (!ISSUED_TOKEN.test(token)) return undefined
+    const record = await this.#backend.tokens(name).get(idOf(hash))
+    return record && isSameHash(hash, record.hash)
+      ? { name, id: record.id, access: record.access }
+      : undefined
+  }
+
+  /** Rejects if the token was revoked since it gave this grant. */
+  async confirm({ name, id, access }: Grant): Promise<void> {
+    if (access === 'admin' || (await this.#backend.tokens(name).get(id))) return
+    throw new WnfsError('UNAUTHORIZED', 'The token was revoked')
+  }
+
+  /** Calls back when a grant for this file system may have ended. Returns a function that stops it. */
+  watch(name: string, listener: () => void): () => void {
+    return this.#backend.tokens(name).watch(listener)
+  }
+
+  async issue(name: string, request: Record<string, unknown>): Promise<TokenInfo & { token: string }> {
+    const { access, label = '' } = request
+    if (access !== 'read' && access !== 'write') {
+      throw new WnfsError('INVALID_ARGUMENT', 'A token needs the access "read" or "write"')
+    }
+    const token = newToken()
+    const hash = hashOf(token)
+    const record: TokenRecord = { id: idOf(hash), hash, access, label: checkLabel(label), issued: Date.now() }
+    await this.#backend.tokens(name).add(record)
+    return { ...describe(record), token }
+  }
+
+  async list(name: string): Promise<TokenInfo[]> {
+    const records = await this.#backend.tokens(name).list()
+    return records.sort((a, b) => a.issued - b.issued).map(describe)
+  }
+
+  async revoke(name: string, id: string): Promise<void> {
+    if (TOKEN_ID.test(id) && (await this.#backend.tokens(name).remove(id))) return
+    throw new WnfsError('NOT_FOUND', `${quote(name)} has no token with the id ${quote(id)}`)
+  }
+}
+
+function describe({ id, access, label, issued }: TokenRecord): TokenInfo {
+  return { id, access, label, created: Math.floor(issued / 1000) }
+}
+
+function checkLabel(label: unknown): string {
+  const text = typeof label === 'string' ? label.trim() : undefined
+  if (text !== undefined && text.length <= LABEL_CHARACTERS && !/[\p{Cc}\p{Cs}]/u.test(text)) return text
+  throw new WnfsError(
+    'INVALID_ARGUMENT',
+    `A token's label must be one line of text, of up to ${LABEL_CHARACTERS} characters`,
+  )
+}
