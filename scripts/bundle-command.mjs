@@ -11,6 +11,7 @@ const external = ['lmdb', 'ws', 'pg', 'aws4fetch', 'diff', 'ignore']
 
 /** Writes `wnfs.js` and its chunks to a folder from which the external packages can be found. */
 export async function bundleCommand(outdir) {
+  const { version } = await manifestOf(project)
   const { metafile } = await build({
     absWorkingDir: project,
     entryPoints: { wnfs: 'src/cli/main.ts' },
@@ -22,6 +23,7 @@ export async function bundleCommand(outdir) {
     target: 'node20',
     conditions: ['wnfs-source'],
     external,
+    define: { PACKAGE_VERSION: JSON.stringify(version) },
     // Inlined CommonJS code calls `require` for Node's own modules.
     banner: {
       js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
@@ -41,8 +43,12 @@ async function noticesFor(inputs) {
 }
 
 async function noticeFor(folder) {
-  const { name, version, license } = JSON.parse(await readFile(join(folder, 'package.json'), 'utf8'))
+  const { name, version, license } = await manifestOf(folder)
   const files = (await readdir(folder)).filter((file) => /^(licen[cs]e|notice|copying)/i.test(file)).sort()
   const texts = await Promise.all(files.map((file) => readFile(join(folder, file), 'utf8')))
   return [`==== ${name} ${version} (${license}) ====\n`, ...texts].join('\n')
+}
+
+async function manifestOf(folder) {
+  return JSON.parse(await readFile(join(folder, 'package.json'), 'utf8'))
 }

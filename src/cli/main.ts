@@ -1,2 +1,25 @@
 #!/usr/bin/env node
-export {}
+import { run } from './run.ts'
+
+/** Filled in by the bundler. */
+declare const PACKAGE_VERSION: string
+
+const interruption = new AbortController()
+const SIGNALS = ['SIGINT', 'SIGTERM'] as const
+
+// The first signal lets the command end cleanly. A second one finds no listener and ends the process.
+function interrupt(): void {
+  for (const signal of SIGNALS) process.off(signal, interrupt)
+  interruption.abort()
+}
+for (const signal of SIGNALS) process.on(signal, interrupt)
+
+process.exitCode = await run(process.argv.slice(2), {
+  version: PACKAGE_VERSION,
+  cwd: () => process.cwd(),
+  env: process.env,
+  stdin: () => process.stdin,
+  stdout: process.stdout,
+  stderr: process.stderr,
+  signal: interruption.signal,
+})

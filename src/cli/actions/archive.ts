@@ -1,0 +1,87 @@
+import { quote } from '../../blocks/errors.ts'
+import type { DiskStore } from '../../node/store.ts'
+import { readCar, type ReadCarResult, writeCar } from '../../root/archive.ts'
+import { FileSystem } from '../../root/file-system.ts'
+import type { Context } from '../context.ts'
+import { UsageError, withHints } from '../failure.ts'
+import { outputPath, readInput, replaceFile } from '../files.ts'
+import { givenKey, saveKey } from '../keys.ts'
+import { adviseOn, findingLines } from '../merging.ts'
+import { openHead, readableBlocks } from '../open.ts'
+import { openRoot } from '../roots.ts'
+import { fillNewStore, useStore } from '../store.ts'
+import { count, showBytes } from '../text.ts'
+
+const COPY_AGAIN = 'HEAD has not moved. Unpack a whole copy of a file that `wnfs pack` wrote.'
+
+export async function pack(context: Context, name = 'HEAD'): Promise<void> {
+  const { output, options } = context
+  const target = options.output as string
+  if (target === '-' && (output.isJson || output.isTerminal)) {
+    throw new UsageError('With -o -, standard output has to be a file or a pipe, and holds no JSON')
+  }
+  const file = target === '-' ? undefined : outputPath(context, target)
+  const source = await openRoot(context, name)
+  const { root } = source
+  const { signal, onProgress } = context.task('Writing blocks')
+  let [blocks, bytes] = [0, 0]
+  const chunks = writeCar(await readableBlocks(context, [source]), root, {
+    signal,
+    onProgress(progress) {
+      ;({ done: blocks, bytes } = progress)
+      onProgress?.(progress)
+    },
+  })
+
+  if (!file) {
+    for await (const chunk of chunks) await output.write(chunk)
+    return
+  }
+  await replaceFile(file, chunks)
+  await output.result({ root, blocks, bytes }, [
+    `Packed ${root.toString()} into ${quote(target)}: ${count(blocks, 'block')}, ${showBytes(bytes)}`,
+  ])
+}
+
+export async function unpack(context: Context, name: string): Promise<void> {
+  const { output, options } = context
+  const key = await givenKey(context)
+  const load = async (store: DiskStore): Promise<ReadCarResult> =>
+    withHints(
+      readCar(readInput(context, name, 'a CAR file'), store.blockstore, context.task('Storing blocks')),
+      {
+        INVALID_DATA: COPY_AGAIN,
+        MISSING_BLOCK: COPY_AGAIN,
+        CORRUPT_BLOCK: COPY_AGAIN,
+      },
+    )
+  const { root, blocks, bytes } = options.create
+    ? await fillNewStore(context, load)
+    : await load(await useStore(context))
+
+  const store = await useStore(context)
+  const before = await store.head.get()
+  if (!before && key) {
+    await FileSystem.open({ blockstore: store.blockstore, root, key })
+    await saveKey(store.directory, key)
+  }
+  const isFirst = !before && (await store.head.swap(undefined, root, []))
+  const result = isFirst
+    ? { root, conflicts: [], resurrected: [] }
+    : await (await openHead(context, '/')).merge(root, context.task('Merging'))
+
+  const outcome = isFirst
+    ? 'created'
+    : before?.equals(result.root)
+      ? 'unchanged'
+      : result.root.equals(root)
+        ? 'fast-forwarded'
+        : 'merged'
+  await output.result({ ...result, outcome, blocks, bytes }, [
+    `Unpacked ${count(blocks, 'block')}, ${showBytes(bytes)}`,
+    ...findingLines(output, result),
+    `HEAD ${outcome}: ${result.root.toString()}`,
+  ])
+  adviseOn(output, result)
+  if (isFirst && !key) output.note('To read /private, add its key with `wnfs key import FILE`.')
+}

@@ -1,0 +1,38 @@
+import { quote, WnfsError } from '../../blocks/errors.ts'
+import { FileSystem } from '../../root/file-system.ts'
+import type { Context } from '../context.ts'
+import { givenKey, handOver, keyFileOf, readKeyFile, saveKey } from '../keys.ts'
+import { keyFor, openForReading, openHead, treePath } from '../open.ts'
+import { headOf, useStore } from '../store.ts'
+
+export async function show(context: Context): Promise<void> {
+  const store = await useStore(context)
+  const key = await keyFor(context, store)
+  if (!key) throw new WnfsError('KEY_REQUIRED', `The store ${quote(store.directory)} has no key`)
+  await handOver(context, key)
+}
+
+export async function importKey(context: Context, file?: string): Promise<void> {
+  const store = await useStore(context)
+  await headOf(store)
+  const key = (file ? undefined : await givenKey(context)) ?? (await readKeyFile(context, file ?? '-'))
+  await FileSystem.open({ ...store, key })
+  await saveKey(store.directory, key)
+  const keyFile = keyFileOf(store.directory)
+  await context.output.result({ keyFile }, [`The key opens /private, and is now in ${quote(keyFile)}`])
+}
+
+export async function derive(context: Context, given: string): Promise<void> {
+  const path = treePath(given)
+  const fs = await openForReading(context, path)
+  await handOver(context, await fs.accessKey(path, { snapshot: context.options.snapshot }))
+}
+
+export async function rotate(context: Context, given: string): Promise<void> {
+  const path = treePath(given)
+  const fs = await openHead(context, path)
+  await fs.rotate(path)
+  await context.output.result({ root: fs.root }, [
+    `Keys that were derived for ${quote(path)} or below it open no later version. They still open what they did.`,
+  ])
+}

@@ -1,0 +1,51 @@
+import type { Version } from '../../root/api.ts'
+import type { FileSystem } from '../../root/file-system.ts'
+import { changeLines, type ShownChange, withPatch } from '../changes.ts'
+import type { Context } from '../context.ts'
+import { Graph } from '../graph.ts'
+import { openForReading, treePath } from '../open.ts'
+import type { Output } from '../output.ts'
+import { showTime } from '../text.ts'
+
+type Logged = Version & { changes: ShownChange[] }
+
+/** An import can change 100,000 paths. --json and --patch list them all. */
+const CHANGES_SHOWN = 20
+
+export async function log(context: Context, given = '/public'): Promise<void> {
+  const { output, options } = context
+  const path = treePath(given)
+  const fs = await openForReading(context, path)
+  const graph = options.graph ? new Graph() : undefined
+  await output.list(versionsOf(context, fs, path), (version) => {
+    const lines = versionLines(output, version, options.patch ? Infinity : CHANGES_SHOWN)
+    return graph?.draw(version.cid.toString(), version.parents.map(String), lines) ?? lines
+  })
+}
+
+async function* versionsOf(context: Context, fs: FileSystem, path: string): AsyncIterable<Logged> {
+  const { all, graph, patch, limit = Infinity } = context.options
+  const { signal } = context.process
+  let left = limit
+  for await (const version of fs.history(path, { all: all || graph, signal })) {
+    if (left-- === 0) return
+    const [parent] = version.parents
+    const after = patch ? await fs.at(version.cid, path) : undefined
+    const before = patch && parent ? await fs.at(parent, path) : undefined
+    const changes: ShownChange[] = []
+    for await (const change of fs.changes(path, version.cid)) {
+      changes.push(after ? await withPatch(change, before, after) : change)
+    }
+    yield { ...version, changes }
+  }
+}
+
+function versionLines(output: Output, version: Logged, most: number): string[] {
+  const marks = (['merge', 'forced', 'resolved'] as const).filter((mark) => version[mark])
+  const title = [output.paint('yellow', version.cid.toString()), showTime(version.time)]
+  if (marks.length > 0) title.push(output.paint(version.forced ? 'red' : 'magenta', marks.join(', ')))
+  const details = version.changes.slice(0, most).flatMap((change) => [...changeLines(output, change)])
+  const hidden = version.changes.length - most
+  if (hidden > 0) details.push(output.paint('dim', `and ${hidden.toLocaleString('en')} more`))
+  return [title.join('  '), ...details.map((line) => `  ${line}`)]
+}

@@ -1,0 +1,14 @@
+import type { Context } from '../context.ts'
+import { takeIn } from '../merging.ts'
+import { openHead, treePath } from '../open.ts'
+import { kindOf, openRoot } from '../roots.ts'
+
+export async function restore(context: Context, given: string, name: string): Promise<void> {
+  const path = treePath(given)
+  const fs = await openHead(context, path)
+  // A CID may be a version's and not a root's, which the library tells apart.
+  const source = kindOf(context, name) === 'cid' ? undefined : await openRoot(context, name)
+  if (source) await takeIn(context, source)
+  await fs.restore(path, source?.root ?? name, context.task('Restoring'))
+  await context.output.result({ root: fs.root }, [])
+}

@@ -1,0 +1,41 @@
+import { quote } from '../../blocks/errors.ts'
+import type { Context } from '../context.ts'
+import { Failure } from '../failure.ts'
+import { statOf } from '../files.ts'
+import { keyFileOf } from '../keys.ts'
+import { forgetRemote, remoteUrl } from '../remotes.ts'
+import { openReplica } from '../replica.ts'
+import { useStore } from '../store.ts'
+import { count, showName } from '../text.ts'
+import { settingLines } from './settings.ts'
+
+export async function status(context: Context): Promise<void> {
+  const { output } = context
+  const store = await useStore(context)
+  const replica = await openReplica(context, store)
+  const { root, settings } = replica.fs
+  const { unsent, remotes } = replica.status
+  const hasKey = statOf(keyFileOf(store.directory)) !== undefined
+
+  const remoteLines = remotes.map(({ name, unsent, setAside }) => {
+    const state = unsent
+      ? output.paint('yellow', 'changes to send')
+      : output.paint('green', 'nothing to send')
+    return `remote   ${name}: ${state}${setAside.length > 0 ? `, ${count(setAside.length, 'head')} set aside` : ''}`
+  })
+  await output.result({ root, store: store.directory, hasKey, settings, unsent, remotes }, [
+    `store    ${showName(store.directory)}`,
+    `HEAD     ${root.toString()}`,
+    `key      ${hasKey ? 'in the store' : 'none in the store'}`,
+    ...settingLines(settings),
+    ...(remotes.length > 0 ? remoteLines : ['remote   none']),
+  ])
+}
+
+export async function forget(context: Context, text: string): Promise<void> {
+  const url = remoteUrl(text)
+  if (!forgetRemote((await useStore(context)).directory, url)) {
+    throw new Failure('NOT_FOUND', `${quote(url)} is not a remote of this store`, '`wnfs status` lists them.')
+  }
+  await context.output.result({ url }, [])
+}

@@ -1,0 +1,69 @@
+import type { SyncResult } from '../../sync/api.ts'
+import type { Replica } from '../../sync/replica.ts'
+import type { Context } from '../context.ts'
+import { EXIT, Failure, warnOf } from '../failure.ts'
+import { adviseOn, chosenResolver, findingLines } from '../merging.ts'
+import { keyFor } from '../open.ts'
+import type { Output } from '../output.ts'
+import { knownRemotes, rememberRemote, remoteAt } from '../remotes.ts'
+import { openReplica } from '../replica.ts'
+import { useStore } from '../store.ts'
+import { count } from '../text.ts'
+
+export async function sync(context: Context, url?: string): Promise<void> {
+  const { output, options } = context
+  const store = await useStore(context)
+  const remotes = url ? [remoteAt(context, store.directory, url)] : knownRemotes(context, store.directory)
+  if (remotes.length === 0) {
+    throw new Failure('NOT_FOUND', 'This store has no remote yet', 'Name one: `wnfs sync URL`.')
+  }
+  const key = await keyFor(context, store)
+  const replica = await openReplica(context, store, { key, remotes, resolve: chosenResolver(context) })
+
+  const { force, allowUnrelated, watch } = options
+  // A known remote may well be out of reach when watching starts. One that is named has to work once.
+  if (!watch || url || force || allowUnrelated) {
+    const result = await replica.sync({ force, allowUnrelated, ...context.task('Syncing blocks') })
+    // A mistyped URL or token never gets this far, so it is not remembered.
+    if (remotes.length === 1) await rememberRemote(store.directory, remotes[0])
+    await show(context, result)
+    for (const { error } of result.failed) warnOf(error, output)
+    if (!watch && result.failed.length + result.setAside.length > 0) context.status = EXIT.failed
+  }
+  if (watch) await keepSyncing(context, replica)
+}
+
+async function keepSyncing(context: Context, replica: Replica): Promise<void> {
+  const { output } = context
+  const problems = new Map<string, string | undefined>()
+  replica.on('status', ({ remotes }) => {
+    for (const { name, error } of remotes) {
+      if (error?.message === problems.get(name)) continue
+      problems.set(name, error?.message)
+      if (error) warnOf(error, output)
+      else output.note(`${name} works again.`)
+    }
+  })
+  const outputFailure = new Promise<void>((_, reject) => {
+    replica.on('sync', (result) => {
+      if (result.blocksSent + result.blocksReceived > 0) show(context, result).catch(reject)
+    })
+  })
+  replica.start()
+  output.note('Watching for changes. Stop with Ctrl-C.')
+  await Promise.race([context.interrupted(), outputFailure])
+}
+
+async function show({ output, options }: Context, result: SyncResult): Promise<void> {
+  const lines = [...findingLines(output, result), summaryOf(output, result)]
+  await (options.watch ? output.event(result, lines) : output.result(result, lines))
+  for (const { remote, head, error } of result.setAside) {
+    output.warn(`The head ${head.toString()} of ${remote} is set aside. ${error.message}`)
+  }
+  adviseOn(output, result)
+}
+
+function summaryOf(output: Output, { root, blocksSent, blocksReceived }: SyncResult): string {
+  const moved = `Sent ${count(blocksSent, 'block')} and received ${blocksReceived.toLocaleString('en')}`
+  return `${blocksSent + blocksReceived > 0 ? moved : 'Nothing new'}. HEAD is ${output.paint('bold', root.toString())}`
+}

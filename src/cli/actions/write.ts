@@ -1,0 +1,56 @@
+// Each of these makes one version and, like its namesake in a shell, prints nothing.
+import { posix } from 'node:path'
+import type { Writer } from '../../root/api.ts'
+import type { Context } from '../context.ts'
+import { withHints } from '../failure.ts'
+import { readInput } from '../files.ts'
+import { openHead, treePath } from '../open.ts'
+
+export async function write(context: Context, given: string, file = '-'): Promise<void> {
+  const path = treePath(given)
+  const metadata = context.options.executable ? { executable: true } : undefined
+  const fs = await openHead(context, path)
+  await fs.write(path, readInput(context, file, 'the content'), { ...context.task('Writing'), metadata })
+  await context.output.result({ root: fs.root }, [])
+}
+
+export function mkdir(context: Context, ...given: string[]): Promise<void> {
+  return change(context, given, async (tx, paths) => {
+    for (const path of paths) await tx.mkdir(path)
+  })
+}
+
+export function rm(context: Context, ...given: string[]): Promise<void> {
+  return change(context, given, async (tx, paths) => {
+    for (const path of paths) if (!context.options.force || (await tx.exists(path))) await tx.rm(path)
+  })
+}
+
+export function mv(context: Context, from: string, to: string): Promise<void> {
+  return place(context, 'mv', from, to)
+}
+
+export function cp(context: Context, from: string, to: string): Promise<void> {
+  return place(context, 'cp', from, to)
+}
+
+function place(context: Context, verb: 'mv' | 'cp', source: string, destination: string): Promise<void> {
+  const options = { ...context.task(verb === 'mv' ? 'Moving' : 'Copying'), overwrite: context.options.force }
+  return change(context, [source, destination], async (tx, [from, to]) => {
+    const isInto =
+      destination.endsWith('/') || ((await tx.exists(to)) && (await tx.stat(to)).type === 'directory')
+    const placing = tx[verb](from, isInto ? `${to}/${posix.basename(from)}` : to, options)
+    await withHints(placing, { ALREADY_EXISTS: '--force replaces it.' })
+  })
+}
+
+async function change(
+  context: Context,
+  given: string[],
+  edit: (tx: Writer, paths: string[]) => Promise<void>,
+): Promise<void> {
+  const paths = given.map(treePath)
+  const fs = await openHead(context, ...paths)
+  await fs.transaction((tx) => edit(tx, paths), { signal: context.process.signal })
+  await context.output.result({ root: fs.root }, [])
+}

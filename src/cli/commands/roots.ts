@@ -1,0 +1,99 @@
+import { type CommandSpec, deletes, type OptionSpec, PATCH, resolve } from './spec.ts'
+
+const SETTINGS: OptionSpec[] = [
+  deletes('with apply, a merge keeps deletes and does not bring the paths back'),
+  { flags: '--pretty', help: 'keep a plain UnixFS copy of /public, for IPFS gateways' },
+]
+
+export const ROOT_COMMANDS: CommandSpec[] = [
+  {
+    usage: 'compare <local> <remote>',
+    summary: 'Say how two roots relate',
+    details:
+      'Prints InSync, Ahead, Behind or DivergedAt, for the first root as a whole and for each section.',
+    examples: ['wnfs compare laptop.car phone.car', 'wnfs compare HEAD http://127.0.0.1:8787/notes'],
+    load: async () => (await import('../actions/compare.ts')).compareRoots,
+  },
+  {
+    usage: 'diff <from> <to>',
+    summary: 'List the paths that differ between two roots',
+    details: 'Without a key, a changed private section is one change at /private.',
+    options: [PATCH],
+    examples: ['wnfs diff laptop.car phone.car', 'wnfs diff backup.car HEAD --patch'],
+    load: async () => (await import('../actions/diff.ts')).diffRoots,
+  },
+  {
+    usage: 'merge <roots...>',
+    summary: 'Merge roots, and report conflicts and paths that came back',
+    details:
+      'With -o the result goes to that file. Otherwise, if HEAD is one of the roots, it moves to the result. ' +
+      'A single root is merged with HEAD. Conflicts are no failure: every version is kept.',
+    options: [
+      { flags: '-o, --output <file>', help: 'write the result as a CAR file, and leave HEAD alone' },
+      deletes('the delete policy, for this merge only'),
+      resolve('HEAD, or else the first root'),
+      { flags: '-n, --dry-run', help: 'report the result, but write nothing' },
+    ],
+    examples: [
+      'wnfs merge laptop.car phone.car -o merged.car',
+      'wnfs merge HEAD phone.car --dry-run',
+      'wnfs merge phone.car --deletes apply --resolve newest',
+    ],
+    load: async () => (await import('../actions/merge.ts')).mergeRoots,
+  },
+  {
+    usage: 'pack [root]',
+    summary: 'Write a root with all its history as a CAR file',
+    details: 'The root defaults to HEAD. The file holds no key, so /private stays encrypted.',
+    options: [{ flags: '-o, --output <file>', help: 'the file, or - for standard output', isRequired: true }],
+    examples: ['wnfs pack HEAD -o backup.car', 'wnfs pack -o - | gzip > backup.car.gz'],
+    load: async () => (await import('../actions/archive.ts')).pack,
+  },
+  {
+    usage: 'unpack <file>',
+    summary: 'Take a CAR file into the store',
+    details:
+      'Damaged blocks of the store are replaced. Once all of the file is stored and checked, HEAD moves ' +
+      'forward to its root, or to a merge if the two have diverged. - is standard input.',
+    options: [{ flags: '--create', help: 'make the store if there is none' }],
+    examples: ['wnfs unpack phone.car', 'wnfs unpack backup.car --create --key-file backup.key'],
+    load: async () => (await import('../actions/archive.ts')).unpack,
+  },
+  {
+    usage: 'verify [root]',
+    summary: 'Check hashes, completeness and merges',
+    details: 'The root defaults to HEAD. Needs no key. Exits with 1 if anything is wrong.',
+    examples: ['wnfs verify', 'wnfs verify backup.car'],
+    load: async () => (await import('../actions/upkeep.ts')).verifyRoot,
+  },
+]
+
+export const STORE_COMMANDS: CommandSpec[] = [
+  {
+    usage: 'init',
+    summary: 'Create a file system and its key',
+    details: 'The store is made at --store, else at WNFS_STORE, else as .wnfs in this folder.',
+    options: SETTINGS,
+    examples: ['wnfs init', 'wnfs init --deletes apply --store ~/notes.wnfs'],
+    load: async () => (await import('../actions/settings.ts')).init,
+  },
+  {
+    usage: 'configure',
+    summary: 'Show the settings, or switch one on',
+    details: 'A setting is never switched off, and reaches other devices as they merge.',
+    options: SETTINGS,
+    examples: ['wnfs configure', 'wnfs configure --deletes apply'],
+    load: async () => (await import('../actions/settings.ts')).configure,
+  },
+  {
+    usage: 'gc',
+    summary: 'Remove the blocks that no kept version reaches',
+    details: 'All history of HEAD is kept. Needs no key, and is safe while others write.',
+    options: [
+      { flags: '--keep <cid>', help: 'keep this root too (may be repeated)', value: 'list' },
+      { flags: '-n, --dry-run', help: 'count, but remove nothing' },
+    ],
+    examples: ['wnfs gc', 'wnfs gc --dry-run'],
+    load: async () => (await import('../actions/upkeep.ts')).gc,
+  },
+]

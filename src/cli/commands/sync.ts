@@ -1,0 +1,99 @@
+import { type CommandSpec, resolve } from './spec.ts'
+
+const URL = 'http://127.0.0.1:8787/notes'
+
+export const SYNC_COMMANDS: CommandSpec[] = [
+  {
+    usage: 'serve',
+    summary: 'Run a relay',
+    details:
+      'Its data goes to --store, else to .wnfs-relay in this folder, or to PostgreSQL and S3 where ' +
+      'WNFS_POSTGRES_URL and the WNFS_S3_ variables are set. Its admin token is WNFS_TOKEN, or one that it ' +
+      'makes and prints.',
+    options: [
+      { flags: '--port <number>', help: 'the port, or 0 for any free one (default: 8787)', value: 'count' },
+      { flags: '--host <address>', help: 'the address to listen on (default: 127.0.0.1)' },
+      { flags: '--peer <name>', help: "serve the store's own file system under this name instead" },
+      { flags: '--origin <url>', help: 'allow only these web pages (may be repeated)', value: 'list' },
+      { flags: '--max-request-bytes <count>', help: 'the largest request', value: 'count' },
+      { flags: '--requests-per-second <count>', help: 'the rate for each token', value: 'count' },
+    ],
+    examples: ['wnfs serve', 'wnfs serve --store /var/lib/wnfs --port 9000', 'wnfs serve --peer notes'],
+    load: async () => (await import('../actions/serve.ts')).serve,
+  },
+  {
+    usage: 'clone <url>',
+    summary: "Make a store from a remote's file system",
+    details:
+      'The store is made as by `wnfs init`. It keeps the URL, the token from WNFS_TOKEN, and the key from ' +
+      '--key-file or WNFS_KEY. Run it again to resume a clone that was cut.',
+    options: [
+      {
+        flags: '--content <place>',
+        help: 'with remote, fetch the content of a public file only when it is read',
+        value: ['local', 'remote'],
+      },
+    ],
+    examples: [`wnfs clone ${URL} --key-file notes.key`, `wnfs clone ${URL} --store ~/notes.wnfs`],
+    load: async () => (await import('../actions/clone.ts')).clone,
+  },
+  {
+    usage: 'sync [url]',
+    summary: 'Fetch, merge and push',
+    details:
+      'Without a URL it syncs with every remote that the store knows. After a sync, the store keeps the URL ' +
+      'and the token from WNFS_TOKEN. The first push creates the remote.',
+    options: [
+      { flags: '-w, --watch', help: 'go on until interrupted; with --json, print one line for each round' },
+      { flags: '-f, --force', help: "keep the local content and override the remote's; erases no history" },
+      resolve('this store'),
+      { flags: '--allow-unrelated', help: 'merge with a file system that was created apart from this one' },
+    ],
+    examples: [`wnfs sync ${URL}`, 'wnfs sync --watch'],
+    load: async () => (await import('../actions/sync.ts')).sync,
+  },
+  {
+    usage: 'status',
+    summary: 'Show the root, the remotes and whether anything is unsent',
+    details: 'It does not use the network. `wnfs compare HEAD URL` does.',
+    examples: ['wnfs status', 'wnfs status --json'],
+    load: async () => (await import('../actions/status.ts')).status,
+  },
+  {
+    usage: 'forget <url>',
+    summary: 'Stop syncing with a remote, and drop its token',
+    examples: [`wnfs forget ${URL}`],
+    load: async () => (await import('../actions/status.ts')).forget,
+  },
+  {
+    usage: 'token',
+    summary: 'Issue, list and revoke tokens for one file system of a relay',
+    details: "WNFS_TOKEN holds the relay's admin token.",
+    examples: [`wnfs token ${URL} --access read`, `wnfs token list ${URL}`],
+    commands: [
+      {
+        usage: 'issue <url>',
+        isDefault: true,
+        summary: 'Issue a token and print it, this once',
+        options: [
+          { flags: '--access <access>', help: 'what it allows (default: write)', value: ['read', 'write'] },
+          { flags: '--label <text>', help: 'a reminder of who has it' },
+        ],
+        examples: [`wnfs token issue ${URL} --access read --label phone`],
+        load: async () => (await import('../actions/tokens.ts')).issue,
+      },
+      {
+        usage: 'list <url>',
+        summary: 'List the tokens by their ids',
+        examples: [`wnfs token list ${URL}`],
+        load: async () => (await import('../actions/tokens.ts')).list,
+      },
+      {
+        usage: 'revoke <url> <id>',
+        summary: 'Revoke a token',
+        examples: [`wnfs token revoke ${URL} ID`],
+        load: async () => (await import('../actions/tokens.ts')).revoke,
+      },
+    ],
+  },
+]

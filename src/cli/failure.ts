@@ -1,0 +1,106 @@
+// The one place where errors are shown: what failed, why, then what to do next.
+import { type ErrorCode, type ErrorDetails, messageOf, WnfsError } from '../blocks/errors.ts'
+import type { Output } from './output.ts'
+
+export const EXIT = { done: 0, failed: 1, usage: 2 } as const
+
+/** The command line itself is wrong, so nothing was tried. */
+export class UsageError extends Error {}
+
+/** A failure whose next step is known better than its code tells. */
+export class Failure extends WnfsError {
+  readonly hint: string
+
+  constructor(code: ErrorCode, message: string, hint: string, details?: ErrorDetails) {
+    super(code, message, details)
+    this.hint = hint
+  }
+}
+
+const REPAIR = '`wnfs verify` lists all damage, and `wnfs unpack GOOD.car` repairs a store from a good copy.'
+const GIVE_KEY = 'with --key-file FILE or in WNFS_KEY, or keep it in the store with `wnfs key import FILE`.'
+
+const HINTS: Partial<Record<ErrorCode, string>> = {
+  INVALID_PATH: 'Paths start with /public, /private or /exchange. `wnfs ls` shows what is there.',
+  MISSING_BLOCK: REPAIR,
+  CORRUPT_BLOCK: REPAIR,
+  UNSUPPORTED_VERSION: 'A newer release of wnfs-sdk may read it.',
+  STORE_FULL: 'Free some space and run the command again.',
+  KEY_REQUIRED: `Give the key ${GIVE_KEY}`,
+  WRONG_KEY: `Give this file system's key ${GIVE_KEY}`,
+  INVALID_KEY: 'Copy the whole key again. `wnfs key show` prints it on a device that has it.',
+  UNREACHABLE: 'Check the URL and that the relay is running. Local changes are kept for the next sync.',
+  UNAUTHORIZED: 'Put a token in WNFS_TOKEN. Whoever runs the relay issues one with `wnfs token URL`.',
+  FORBIDDEN: 'Put a token that allows this in WNFS_TOKEN. `wnfs token --help` says how to issue one.',
+  RATE_LIMITED: 'Wait a little and run the command again.',
+  UNRELATED: 'Use `wnfs clone URL` in another folder, or `wnfs sync --allow-unrelated` to merge the two.',
+}
+
+/** Says what to do about these failures of one call, where no better hint is known yet. */
+export async function withHints<T>(call: Promise<T>, hints: Partial<Record<ErrorCode, string>>): Promise<T> {
+  try {
+    return await call
+  } catch (error) {
+    if (!(error instanceof WnfsError) || error instanceof Failure) throw error
+    const hint = hints[error.code]
+    throw hint ? new Failure(error.code, error.message, hint, error) : error
+  }
+}
+
+/** Shows the error and gives the exit status. `command` is as typed: `wnfs key show`. */
+export async function report(error: unknown, command: string, output: Output): Promise<number> {
+  const { code, path, cid } = error instanceof WnfsError ? error : ({} as Partial<WnfsError>)
+  const isUsage = error instanceof UsageError
+  const message = hideSecrets(code === 'ABORTED' ? 'Interrupted' : messageOf(error))
+  const causes = causesOf(error).map(hideSecrets)
+  const hint = isUsage ? `\`${command} --help\` shows the usage, with examples.` : hintFor(error)
+
+  if (output.isJson) {
+    const details = { path: path && hideSecrets(path), cid, cause: causes[0], hint }
+    const document = { error: { code: code ?? (isUsage ? 'USAGE' : 'INTERNAL'), message, ...details } }
+    const isShown = await output.result(document, []).then(
+      () => true,
+      () => false,
+    )
+    if (isShown) return isUsage ? EXIT.usage : EXIT.failed
+  }
+  output.note(message, { text: 'error', style: 'red' })
+  for (const cause of causes) output.note(cause, { text: 'cause', style: 'bold' })
+  if (hint) output.note(hint, { text: 'hint', style: 'cyan' })
+  return isUsage ? EXIT.usage : EXIT.failed
+}
+
+/** For a failure that does not end the command. */
+export function warnOf(error: unknown, output: Output): void {
+  output.warn(hideSecrets([messageOf(error), ...causesOf(error)].join(': ')))
+}
+
+function hintFor(error: unknown): string | undefined {
+  if (error instanceof Failure) return hideSecrets(error.hint)
+  if (error instanceof WnfsError) return HINTS[error.code]
+  return 'This is a fault in wnfs. Please report it, with the command that led to it.'
+}
+
+/** The messages further down the chain that say something new. */
+function causesOf(error: unknown): string[] {
+  const messages = [messageOf(error)]
+  const seen = new Set([error])
+  for (let cause = causeOf(error); cause !== undefined && !seen.has(cause); cause = causeOf(cause)) {
+    seen.add(cause)
+    const message = messageOf(cause)
+    if (!messages.some((earlier) => earlier.includes(message))) messages.push(message)
+  }
+  return messages.slice(1)
+}
+
+function causeOf(error: unknown): unknown {
+  return error instanceof Error && (error as WnfsError).code !== 'ABORTED' ? error.cause : undefined
+}
+
+/** A secret typed where it does not belong would otherwise be repeated in the error, and end up in logs. */
+function hideSecrets(text: string): string {
+  return text
+    .replace(/wnfs1[a-z2-7]{40,}/gi, '[key hidden]')
+    .replace(/(--(?:key|token)=)[^\s']+/g, '$1[hidden]')
+    .replace(/(:\/\/)[^\s/]*@/g, '$1[hidden]@')
+}

@@ -1,0 +1,25 @@
+import type { DiskStore } from '../node/store.ts'
+import type { Resolver } from '../root/api.ts'
+import { Replica } from '../sync/replica.ts'
+import type { Context } from './context.ts'
+import { connect, type KnownRemote, knownRemotes } from './remotes.ts'
+import { headOf } from './store.ts'
+
+export interface ReplicaChoices {
+  key?: string
+  /** Defaults to all that the store knows. */
+  remotes?: KnownRemote[]
+  resolve?: Resolver
+}
+
+/** Does not use the network yet. */
+export async function openReplica(
+  context: Context,
+  store: DiskStore,
+  { key, remotes = knownRemotes(context, store.directory), resolve }: ReplicaChoices = {},
+): Promise<Replica> {
+  await headOf(store)
+  const replica = await Replica.open({ ...store, key, resolve, remotes: remotes.map(connect) })
+  context.defer(() => replica.pause())
+  return replica
+}
