@@ -22,6 +22,7 @@ export class Blocks {
   readonly #decoded = new Cache<Link, { decoder: Decoder<unknown>; value: unknown }>(CACHED_BLOCK_BYTES)
   readonly #staged = new Map<Link, Uint8Array>()
   #stagedBytes = 0
+  #spillBytes = SPILL_BYTES
 
   constructor(store: Blockstore) {
     if (typeof store?.get !== 'function' || typeof store.put !== 'function') {
@@ -91,7 +92,7 @@ export class Blocks {
 
   /** Whether enough is staged that a writer should `flush`, to keep its memory bounded. */
   get isFull(): boolean {
-    return this.#stagedBytes >= SPILL_BYTES
+    return this.#stagedBytes >= this.#spillBytes
   }
 
   /** Stores all that is staged, with `write` if one is given, and returns what that returns. */
@@ -108,6 +109,13 @@ export class Blocks {
     // Only now: until the store has a block, readers must find it here.
     for (const link of links) this.#staged.delete(link)
     return result
+  }
+
+  /** Blocks on the same store whose writes stay in memory, for working something out. */
+  scratch(): Blocks {
+    const scratch = new Blocks(this.store)
+    scratch.#spillBytes = Infinity
+    return scratch
   }
 
   /** Drops what is staged, after a change was abandoned. */
@@ -138,7 +146,9 @@ export async function putAll(store: Blockstore, blocks: Block[]): Promise<void> 
     }
     return
   }
-  const result: unknown = await store.putMany(blocks)
+  // interface-blockstore 5 calls the bytes `block`.
+  const pairs = blocks.map(({ cid, bytes }) => ({ cid, bytes, block: bytes }))
+  const result: unknown = await store.putMany(pairs)
   if (isIterable(result)) for await (const _ of result);
 }
 

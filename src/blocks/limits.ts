@@ -12,6 +12,7 @@ export const LIMITS = {
   /** Versions that one merge unites. Its cost grows with the square of this. */
   mergeHeads: 256,
   metadataBytes: 64 * 1024,
+  fileBytes: 2 ** 40,
   /** What `read` returns in one piece. Streams have no limit. */
   readBytes: 2 ** 31 - 1,
 } as const

@@ -1,0 +1,169 @@
+/**
+ * Questions about any version graph. Versions carry no generation numbers, so each question is
+ * answered by walking back from all its starting points at one pace and painting each version with
+ * the starts that reach it. Paint runs at once through what is loaded. Once every version still to
+ * be loaded has all the colours, the rest is shared past and cannot change the answer.
+ */
+import { breathe, type Task } from '../blocks/task.ts'
+
+export interface Lineage<Version> {
+  /** The first is the one that the default history follows. */
+  readonly parents: readonly Version[]
+  /** A pure merge is a function of its parents and adds nothing of its own. */
+  readonly pure: boolean
+}
+
+export interface VersionRef<Self = unknown> {
+  /** Sorts as the CID's bytes do. */
+  readonly id: string
+  lineage(): Promise<Lineage<Self>>
+}
+
+export interface Containment<Version> {
+  localContains: boolean
+  remoteContains: boolean
+  /** The best common ancestors, lowest first. Found only if neither side contains the other. */
+  bases: Version[]
+}
+
+export function byId(a: { id: string }, b: { id: string }): number {
+  return a.id < b.id ? -1 : a.id > b.id ? 1 : 0
+}
+
+/** Sorted, with the first of each id kept. */
+export function distinct<V extends { id: string }>(versions: readonly V[]): V[] {
+  return versions.toSorted(byId).filter((version, i, all) => version.id !== all[i - 1]?.id)
+}
+
+export function sameIds(a: readonly { id: string }[], b: readonly { id: string }[]): boolean {
+  return a.length === b.length && a.every((version, i) => version.id === b[i].id)
+}
+
+/** What these versions stand for: the parents of each pure merge, and every other version itself. */
+export async function headsOf<V extends VersionRef<V>>(...versions: V[]): Promise<V[]> {
+  const heads: V[] = []
+  for (const version of versions) {
+    const { parents, pure } = await version.lineage()
+    heads.push(...(pure ? parents : [version]))
+  }
+  return distinct(heads)
+}
+
+/** Drops each version that is an ancestor of another. Sorted. */
+export async function independent<V extends VersionRef<V>>(
+  versions: readonly V[],
+  task?: Task,
+): Promise<V[]> {
+  const candidates = distinct(versions)
+  if (candidates.length < 2) return candidates
+  const walk = new Walk(candidates.map((version) => [version]))
+  const standing = (): V[] => candidates.filter((version, i) => walk.colours(version) === 1n << BigInt(i))
+  await walk.run(() => standing().length <= 1, task)
+  return standing()
+}
+
+export async function compareVersions<V extends VersionRef<V>>(
+  local: V,
+  remote: V,
+  task?: Task,
+): Promise<Containment<V>> {
+  const ours = await headsOf(local)
+  const theirs = await headsOf(remote)
+  if (sameIds(ours, theirs)) return { localContains: true, remoteContains: true, bases: [] }
+  const walk = new Walk([ours, theirs])
+  await walk.run(() => walk.areCommon(ours) || walk.areCommon(theirs), task)
+  const localContains = walk.areCommon(theirs)
+  const remoteContains = !localContains && walk.areCommon(ours)
+  const bases = localContains || remoteContains ? [] : await independent(walk.newestCommon(), task)
+  return { localContains, remoteContains, bases }
+}
+
+/** The common ancestors that are no ancestor of another, lowest first. A version is its own ancestor. */
+export async function bestCommonAncestors<V extends VersionRef<V>>(a: V, b: V, task?: Task): Promise<V[]> {
+  const walk = new Walk([[a], [b]])
+  await walk.run(() => walk.areCommon([a]) || walk.areCommon([b]), task)
+  const contained = [a, b].find((version) => walk.areCommon([version]))
+  return contained ? [contained] : independent(walk.newestCommon(), task)
+}
+
+export async function descendsFrom<V extends VersionRef<V>>(
+  version: V,
+  ancestor: V,
+  task?: Task,
+): Promise<boolean> {
+  const walk = new Walk([[version], [ancestor]])
+  await walk.run(() => walk.areCommon([version]) || walk.areCommon([ancestor]), task)
+  return walk.areCommon([ancestor])
+}
+
+interface Visit<V> {
+  readonly version: V
+  /** One bit for each side that is known to reach this version. */
+  colours: bigint
+  parents: Visit<V>[]
+}
+
+class Walk<V extends VersionRef<V>> {
+  readonly #visits = new Map<string, Visit<V>>()
+  readonly #allColours: bigint
+  #frontier: Visit<V>[] = []
+
+  constructor(sides: readonly (readonly V[])[]) {
+    this.#allColours = (1n << BigInt(sides.length)) - 1n
+    sides.forEach((side, i) => {
+      for (const version of side) this.#visit(version).colours |= 1n << BigInt(i)
+    })
+  }
+
+  colours(version: V): bigint {
+    return this.#visits.get(version.id)?.colours ?? 0n
+  }
+
+  areCommon(versions: readonly V[]): boolean {
+    return versions.every((version) => this.colours(version) === this.#allColours)
+  }
+
+  /** Common versions that are not the parent of a common one. The best common ancestors are among them. */
+  newestCommon(): V[] {
+    const common = [...this.#visits.values()].filter(({ colours }) => colours === this.#allColours)
+    const older = new Set(common.flatMap(({ parents }) => parents))
+    return common.filter((visit) => !older.has(visit)).map(({ version }) => version)
+  }
+
+  async run(isAnswered: () => boolean, task?: Task): Promise<void> {
+    while (!isAnswered() && this.#frontier.some(({ colours }) => colours !== this.#allColours)) {
+      // Common versions advance too: a side that reached the shared past first is only caught that way.
+      const round = this.#frontier
+      this.#frontier = []
+      const lineages = await Promise.all(round.map(({ version }) => version.lineage()))
+      round.forEach((visit, i) => {
+        visit.parents = lineages[i].parents.map((parent) => this.#visit(parent))
+        paint(visit)
+        task?.step()
+      })
+      await breathe()
+    }
+  }
+
+  #visit(version: V): Visit<V> {
+    let visit = this.#visits.get(version.id)
+    if (!visit) {
+      visit = { version, colours: 0n, parents: [] }
+      this.#visits.set(version.id, visit)
+      this.#frontier.push(visit)
+    }
+    return visit
+  }
+}
+
+function paint<V>(start: Visit<V>): void {
+  const work = [start]
+  for (let visit = work.pop(); visit; visit = work.pop()) {
+    for (const parent of visit.parents) {
+      const colours = parent.colours | visit.colours
+      if (colours === parent.colours) continue
+      parent.colours = colours
+      work.push(parent)
+    }
+  }
+}
