@@ -1,0 +1,128 @@
+/** The wire format of public files and directories. */
+import {
+  asCount,
+  asLink,
+  asLinks,
+  asMap,
+  checkVersion,
+  decodeCbor,
+  encodeCbor,
+  optional,
+} from '../blocks/cbor.ts'
+import { canonicalOrder, CborWriter } from '../blocks/cbor-writer.ts'
+import type { Link } from '../blocks/link.ts'
+import { type Ancestry, readAncestry } from '../history/stored-version.ts'
+import { type Metadata, readMetadata } from '../merge/metadata.ts'
+import { checkStoredName, nameBytes } from '../merge/names.ts'
+import { type Kind, type Marks, readMarks } from '../merge/node.ts'
+
+const DIRECTORY = 'wnfs/pub/dir'
+const FILE = 'wnfs/pub/file'
+
+export interface PublicBlock<Entry = Link> extends Ancestry {
+  readonly kind: Kind
+  readonly metadata: Metadata
+  readonly entries: ReadonlyMap<string, Entry>
+  readonly content: Link | undefined
+  /** Beside the metadata and not in it, so that rs-wnfs drops it on an edit and it is never stale. */
+  readonly size: number | undefined
+  readonly conflicts: readonly Link[]
+  readonly marks: Marks
+}
+
+const NO_LINKS = new Map<string, never>()
+
+export function decodePublicBlock(bytes: Uint8Array, link: Link): PublicBlock {
+  return decodeWithEntries(bytes, link, (entry) => entry)
+}
+
+export function decodeWithEntries<Entry>(
+  bytes: Uint8Array,
+  link: Link,
+  toEntry: (link: Link) => Entry,
+): PublicBlock<Entry> {
+  return decodeCbor(bytes, link, 'a public file or directory', (value) => {
+    const outer = asMap(value, 'the block')
+    const isFile = outer.has(FILE)
+    if (outer.size !== 1) throw new TypeError('it should have its type as its only key')
+    const fields = asMap(outer.get(isFile ? FILE : DIRECTORY), `${FILE} or ${DIRECTORY}`)
+    checkVersion(fields.get('version'), '1.0')
+    const { previous, mergeHistory } = readAncestry(fields)
+    return {
+      kind: isFile ? 'file' : 'directory',
+      previous,
+      mergeHistory,
+      metadata: readMetadata(fields.get('metadata')),
+      entries: isFile ? NO_LINKS : readEntries(fields.get('userland'), toEntry),
+      content: isFile ? asLink(fields.get('userland'), 'userland') : undefined,
+      size: optional(fields.get('size'), 'size', asCount),
+      conflicts: optional(fields.get('conflicts'), 'conflicts', asLinks) ?? [],
+      marks: readMarks(fields),
+    }
+  })
+}
+
+function readEntries<Entry>(userland: unknown, toEntry: (link: Link) => Entry): Map<string, Entry> {
+  const entries = asMap(userland, 'userland')
+  for (const [name, value] of entries) {
+    checkStoredName(name)
+    entries.set(name, toEntry(asLink(value, 'each entry')))
+  }
+  return entries as Map<string, Entry>
+}
+
+const writer = new CborWriter()
+const TRUE = Uint8Array.of(0xf5)
+
+/** The keys are written in canonical order. */
+export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array {
+  const { size, content, conflicts, mergeHistory } = node
+  const { time, forced, applyDeletes, resolved } = node.marks
+  const metadata = hasOnlyTimes(node.metadata) ? undefined : encodeCbor(node.metadata)
+  const extras = [
+    size !== undefined,
+    time !== undefined,
+    forced,
+    applyDeletes,
+    resolved,
+    conflicts.length,
+    mergeHistory,
+  ]
+
+  writer.map(1).text(content ? FILE : DIRECTORY)
+  writer.map(4 + extras.filter(Boolean).length)
+  if (size !== undefined) writer.text('size').count(size)
+  if (time !== undefined) writer.text('time').count(time)
+  if (forced) writer.text('forced').encoded(TRUE)
+  if (applyDeletes) writer.text('deletes').text('apply')
+  writer.text('version').text('1.0.0').text('metadata')
+  if (metadata) writer.encoded(metadata)
+  else
+    writer
+      .map(2)
+      .text('created')
+      .count(node.metadata.created as number)
+      .text('modified')
+      .count(node.metadata.modified as number)
+  writer.text('previous').links(node.previous)
+  if (resolved) writer.text('resolved').encoded(TRUE)
+  writer.text('userland')
+  if (content) writer.link(content)
+  else writeEntries(node.entries)
+  if (conflicts.length > 0) writer.text('conflicts').links(conflicts)
+  if (mergeHistory) writer.text('mergeHistory').links(mergeHistory)
+  return writer.take()
+}
+
+function hasOnlyTimes(metadata: Metadata): boolean {
+  const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0
+  return Object.keys(metadata).length === 2 && isCount(metadata.created) && isCount(metadata.modified)
+}
+
+function writeEntries(entries: ReadonlyMap<string, { id: string }>): void {
+  const rows: { key: string; link: Link }[] = []
+  entries.forEach(({ id }, name) => rows.push({ key: nameBytes(name), link: id as Link }))
+  rows.sort((a, b) => canonicalOrder(a.key, b.key))
+  writer.map(rows.length)
+  for (const { key, link } of rows) writer.text(key).link(link)
+}

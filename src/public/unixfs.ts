@@ -1,0 +1,106 @@
+/**
+ * UnixFS blocks. The ipfs-unixfs package throws on the packed sizes that rs-wnfs writes, so the
+ * small message inside each dag-pb node is read and written here.
+ */
+import * as dagPb from '@ipld/dag-pb'
+import type { Blocks } from '../blocks/blocks.ts'
+import { decoding } from '../blocks/cbor.ts'
+import { DAG_PB, type Link, toCid, toLink } from '../blocks/link.ts'
+import { decodeFields, decodePacked, encodeFields, type Field } from './protobuf.ts'
+
+export const UnixfsType = { raw: 0, directory: 1, file: 2, symlink: 4 } as const
+const FieldNumber = { type: 1, data: 2, fileSize: 3, blockSizes: 4 } as const
+
+export interface UnixfsBlock {
+  readonly type: number
+  readonly data: Uint8Array
+  readonly links: readonly Link[]
+  readonly names: readonly string[]
+  /** For each link, the encoded bytes of all that is below it. */
+  readonly treeSizes: readonly number[]
+  /** For each link of a file, its bytes of content. */
+  readonly blockSizes: readonly number[]
+  /** The encoded bytes of this block and all below it. */
+  readonly treeSize: number
+}
+
+/** A stored block, with what a link to it has to say. */
+export interface Subgraph {
+  readonly link: Link
+  readonly treeSize: number
+}
+
+export interface FilePart extends Subgraph {
+  readonly size: number
+}
+
+export const sum = (numbers: readonly number[]): number => numbers.reduce((total, n) => total + n, 0)
+
+export function decodeUnixfs(bytes: Uint8Array, link: Link): UnixfsBlock {
+  return decoding(link, 'a UnixFS node', () => {
+    const { Data, Links } = dagPb.decode(bytes)
+    let type: number | undefined
+    let data: Uint8Array = new Uint8Array()
+    const blockSizes: number[] = []
+    for (const [number, value] of decodeFields(Data ?? data)) {
+      if (number === FieldNumber.type && typeof value === 'number') type = value
+      if (number === FieldNumber.data && typeof value !== 'number') data = value
+      if (number !== FieldNumber.blockSizes) continue
+      for (const size of typeof value === 'number' ? [value] : decodePacked(value)) blockSizes.push(size)
+    }
+    if (type === undefined) throw new TypeError('it has no type')
+    const treeSizes = Links.map(({ Tsize }) => Tsize ?? 0)
+    const links = Links.map(({ Hash }) => toLink(Hash))
+    const names = Links.map(({ Name }) => Name ?? '')
+    return { type, data, links, names, treeSizes, blockSizes, treeSize: bytes.length + sum(treeSizes) }
+  })
+}
+
+export function stageFileNode(blocks: Blocks, parts: readonly FilePart[], data?: Uint8Array): FilePart {
+  const sizes = parts.map(({ size }) => size)
+  const size = sum(sizes) + (data?.length ?? 0)
+  const fields: Field[] = [[FieldNumber.type, UnixfsType.file]]
+  if (data?.length) fields.push([FieldNumber.data, data])
+  fields.push([FieldNumber.fileSize, size])
+  for (const partSize of sizes) fields.push([FieldNumber.blockSizes, partSize])
+  return {
+    ...stage(
+      blocks,
+      fields,
+      parts.map((part) => ['', part]),
+    ),
+    size,
+  }
+}
+
+/** The entries must be in the order of their names' bytes. */
+export function stageDirectory(blocks: Blocks, entries: readonly (readonly [string, Subgraph])[]): Subgraph {
+  return stage(blocks, [[FieldNumber.type, UnixfsType.directory]], entries)
+}
+
+export function stageSymlink(blocks: Blocks, target: Uint8Array): Subgraph {
+  return stage(
+    blocks,
+    [
+      [FieldNumber.type, UnixfsType.symlink],
+      [FieldNumber.data, target],
+    ],
+    [],
+  )
+}
+
+function stage(
+  blocks: Blocks,
+  fields: Field[],
+  children: readonly (readonly [string, Subgraph])[],
+): Subgraph {
+  // Sizes that others wrote are hints, and adding up hostile ones must not overflow.
+  const clamp = (size: number): number => Math.min(size, Number.MAX_SAFE_INTEGER)
+  const Links = children.map(([Name, { link, treeSize }]) => ({
+    Hash: toCid(link),
+    Name,
+    Tsize: clamp(treeSize),
+  }))
+  const bytes = dagPb.encode({ Data: encodeFields(fields), Links })
+  return { link: blocks.stage(DAG_PB, bytes), treeSize: bytes.length + sum(Links.map(({ Tsize }) => Tsize)) }
+}
