@@ -1,0 +1,190 @@
+/** The plaintext of a private file or directory. */
+import { toBinary } from '../blocks/bytes.ts'
+import {
+  asBytes,
+  asCount,
+  asLink,
+  asLinks,
+  asList,
+  asMap,
+  checkVersion,
+  decodeCbor,
+  encodeCbor,
+  optional,
+} from '../blocks/cbor.ts'
+import { LIMITS, limitError } from '../blocks/limits.ts'
+import { type Link, toCid } from '../blocks/link.ts'
+import { type Metadata, readMetadata } from '../merge/metadata.ts'
+import { checkStoredName } from '../merge/names.ts'
+import { type Kind, markFields, type Marks, readMarks } from '../merge/node.ts'
+import { InlineContent, type PrivateContent } from './content.ts'
+
+const DIRECTORY = 'wnfs/priv/dir'
+const FILE = 'wnfs/priv/file'
+
+export interface SnapshotRef {
+  readonly id: Link
+  readonly snapshotKey: Uint8Array
+}
+
+export interface EntryRef extends SnapshotRef {
+  readonly label: Uint8Array
+  /** The child's temporal key, wrapped with this node's. */
+  readonly wrappedKey: Uint8Array
+  /** Kept by the parent, where no holder of the child's key can raise it. */
+  readonly rotations: number
+}
+
+export interface Backlink {
+  readonly steps: number
+  /** An earlier revision's CID, wrapped with that revision's temporal key. */
+  readonly wrapped: Uint8Array
+}
+
+export interface PrivateBlock {
+  readonly kind: Kind
+  readonly header: Link
+  readonly backlinks: readonly Backlink[]
+  readonly metadata: Metadata
+  readonly entries: ReadonlyMap<string, EntryRef>
+  readonly content: PrivateContent | undefined
+  readonly mergeHistory: readonly Link[] | undefined
+  readonly conflicts: readonly SnapshotRef[]
+  readonly copyOf: Link | undefined
+  readonly marks: Marks
+  /** See memo.ts. */
+  readonly memo: Uint8Array | undefined
+}
+
+export function decodePrivateBlock(plain: Uint8Array, link: Link): PrivateBlock {
+  return decodeCbor(plain, link, 'a private file or directory', (value) => {
+    const outer = asMap(value, 'the block')
+    const isFile = outer.has(FILE)
+    if (outer.size !== 1) throw new TypeError('it should have its type as its only key')
+    const fields = asMap(outer.get(isFile ? FILE : DIRECTORY), `${FILE} or ${DIRECTORY}`)
+    checkVersion(fields.get('version'), '1.0')
+    const backlinks = asList(fields.get('previous'), 'previous').map(readBacklink)
+    if (backlinks.length > 4 * LIMITS.mergeHeads)
+      throw limitError('the number of its parents', 4 * LIMITS.mergeHeads)
+    return {
+      kind: isFile ? 'file' : 'directory',
+      header: asLink(fields.get('headerCid'), 'headerCid'),
+      backlinks,
+      metadata: readMetadata(fields.get('metadata')),
+      entries: isFile ? new Map() : readEntries(fields),
+      content: isFile ? readContent(fields) : undefined,
+      mergeHistory: optional(fields.get('mergeHistory'), 'mergeHistory', asLinks),
+      conflicts: (optional(fields.get('conflicts'), 'conflicts', asList) ?? []).map(readSnapshotRef),
+      copyOf: optional(fields.get('copyOf'), 'copyOf', asLink),
+      marks: readMarks(fields),
+      memo: optional(fields.get('memo'), 'memo', asBytes),
+    }
+  })
+}
+
+function readBacklink(value: unknown): Backlink {
+  const [steps, wrapped] = asList(value, 'each backlink')
+  return { steps: asCount(steps, 'its steps'), wrapped: asBytes(wrapped, 'its CID') }
+}
+
+function readSnapshotRef(value: unknown): SnapshotRef {
+  const ref = asMap(value, 'each reference')
+  return {
+    id: asLink(ref.get('contentCid'), 'contentCid'),
+    snapshotKey: asBytes(ref.get('snapshotKey'), 'snapshotKey', 32),
+  }
+}
+
+function readEntries(fields: Map<string, unknown>): Map<string, EntryRef> {
+  const rotations = optional(fields.get('rotations'), 'rotations', asMap)
+  const entries = new Map<string, EntryRef>()
+  for (const [name, value] of asMap(fields.get('entries'), 'entries')) {
+    checkStoredName(name)
+    const ref = asMap(value, 'each entry')
+    entries.set(name, {
+      ...readSnapshotRef(ref),
+      label: asBytes(ref.get('label'), 'label', 32),
+      wrappedKey: asBytes(ref.get('temporalKey'), 'temporalKey', 40),
+      rotations: optional(rotations?.get(name), 'rotations', asCount) ?? 0,
+    })
+  }
+  return entries
+}
+
+function readContent(fields: Map<string, unknown>): PrivateContent {
+  const content = asMap(fields.get('content'), 'content')
+  if (content.has('inline')) {
+    const numbers = asList(asMap(content.get('inline'), 'inline').get('data'), 'data')
+    const data = new Uint8Array(numbers.length)
+    for (let i = 0; i < data.length; i++) {
+      if (typeof numbers[i] === 'number') data[i] = numbers[i] as number
+      if (data[i] !== numbers[i]) throw new TypeError('data should be a list of bytes')
+    }
+    return new InlineContent(data)
+  }
+  const external = asMap(content.get('external'), 'external')
+  const key = asBytes(external.get('key'), 'key', 32)
+  const blockCount = asCount(external.get('blockCount'), 'blockCount')
+  const blockContentSize = asCount(external.get('blockContentSize'), 'blockContentSize')
+  const digest = optional(fields.get('digest'), 'digest', (value, field) => asBytes(value, field, 32))
+  const size = digest && asCount(fields.get('size'), 'size')
+  if (blockContentSize === 0 || (size !== undefined && Math.ceil(size / blockContentSize) !== blockCount)) {
+    throw new TypeError('its size, block size and block count do not agree')
+  }
+  if (blockCount * blockContentSize > LIMITS.fileBytes)
+    throw limitError('its size in bytes', LIMITS.fileBytes)
+  const baseName = asBytes(external.get('baseName'), 'baseName', 256)
+  return {
+    fingerprint: digest ? toBinary(digest) : `key ${toBinary(key)}`,
+    size,
+    digest,
+    key,
+    baseName,
+    blockCount,
+    blockContentSize,
+  }
+}
+
+export function encodePrivateBlock(node: PrivateBlock): Uint8Array {
+  const { content, mergeHistory, conflicts, copyOf } = node
+  const fields = {
+    version: '1.0.0',
+    headerCid: toCid(node.header),
+    previous: node.backlinks.map(({ steps, wrapped }) => [steps, wrapped]),
+    metadata: node.metadata,
+    memo: node.memo,
+    ...(content ? contentFields(content) : entryFields(node.entries)),
+    ...(mergeHistory && { mergeHistory: mergeHistory.map(toCid) }),
+    ...(conflicts.length > 0 && {
+      conflicts: conflicts.map(({ id, snapshotKey }) => ({ contentCid: toCid(id), snapshotKey })),
+    }),
+    ...(copyOf && { copyOf: toCid(copyOf) }),
+    ...markFields(node.marks),
+  }
+  return encodeCbor({ [content ? FILE : DIRECTORY]: fields })
+}
+
+function contentFields(content: PrivateContent): object {
+  if (content instanceof InlineContent)
+    return { size: content.size, content: { inline: { data: Array.from(content.data) } } }
+  const { key, baseName, blockCount, blockContentSize, size, digest } = content
+  return {
+    content: { external: { key, baseName, blockCount, blockContentSize } },
+    ...(digest && { size, digest }),
+  }
+}
+
+function entryFields(refs: ReadonlyMap<string, EntryRef>): object {
+  const entries = new Map<string, object>()
+  const rotations = new Map<string, number>()
+  for (const [name, ref] of refs) {
+    entries.set(name, {
+      label: ref.label,
+      contentCid: toCid(ref.id),
+      snapshotKey: ref.snapshotKey,
+      temporalKey: ref.wrappedKey,
+    })
+    if (ref.rotations > 0) rotations.set(name, ref.rotations)
+  }
+  return rotations.size > 0 ? { entries, rotations } : { entries }
+}

@@ -1,0 +1,273 @@
+/** Turns a tree of drafts into revisions: chooses each node's identity, encrypts it and files it in the forest. */
+import { concat, toBinary } from '../blocks/bytes.ts'
+import { encodeCbor } from '../blocks/cbor.ts'
+import { withPath } from '../blocks/errors.ts'
+import { type Link, RAW, toCid } from '../blocks/link.ts'
+import { breathe, checkSignal, type Task } from '../blocks/task.ts'
+import { deriveKey, randomBytes, seal, wrap, wrapper } from '../crypto/index.ts'
+import { distinct } from '../history/graph.ts'
+import { Draft, type NodeRef, storedVersions } from '../merge/node.ts'
+import { TreeGuard } from '../merge/walk.ts'
+import { InlineContent, type PrivateContent } from './content.ts'
+import type { ForestPair } from './forest.ts'
+import { encryptHeader, type Header, trackOf } from './header.ts'
+import type { Keyring } from './keyring.ts'
+import { inumberFromSeed, labelOf } from './names.ts'
+import { type Backlink, encodePrivateBlock, type EntryRef, type PrivateBlock } from './node.ts'
+import { distance, type Ratchet, ratchetFromSeed, snapshotKey, temporalKey } from './ratchet.ts'
+import { Revision } from './revision.ts'
+import { ahead } from './search.ts'
+import { anchorsOf, type PrivateSection } from './section.ts'
+
+const ADOPTION_CONTEXT = 'wnfs-sdk/1/seed of an adopted node'
+
+/** The revision that a draft is about to become. */
+interface Identity {
+  readonly header: Header
+  readonly origin: Ratchet
+  /** Earlier revisions on the same track, which it supersedes. */
+  readonly earlier: readonly Revision[]
+}
+
+interface Parent extends Identity {
+  readonly track: string
+}
+
+export function newIdentity(
+  keyring: Pick<Keyring, 'names'>,
+  parentName: Uint8Array,
+  seed = randomBytes(32),
+): Identity {
+  const inumber = inumberFromSeed(seed)
+  const origin = ratchetFromSeed(seed)
+  return {
+    header: { inumber, ratchet: origin, name: keyring.names.add(parentName, inumber) },
+    origin,
+    earlier: [],
+  }
+}
+
+export class Recorder {
+  /** What the forest has to take in. */
+  readonly pairs: ForestPair[] = []
+  readonly #section: PrivateSection
+  readonly #keyring: Keyring
+  readonly #task: Task | undefined
+  readonly #taken = new Set<string>()
+  /** Revisions of this recording that are unchanged copies. */
+  readonly #copies = new Set<Revision>()
+  #guard!: TreeGuard
+
+  constructor(section: PrivateSection, task?: Task) {
+    this.#section = section
+    this.#keyring = section.owner
+    this.#task = task
+  }
+
+  /** `identity` is for the first revision of a new tree. */
+  async record(top: NodeRef, path: string, identity?: Identity): Promise<Revision> {
+    if (!(top instanceof Draft)) return top as Revision
+    this.#guard = new TreeGuard([top], path)
+    identity ??= await this.#continue(anchorsOf(top), top)
+    return this.#write(top, identity, undefined, '', path)
+  }
+
+  async #recordEntry(entry: NodeRef, parent: Parent, name: string, path: string): Promise<Revision> {
+    const current = await this.#section.current(entry)
+    if (current instanceof Revision && current.slot?.home === parent.track) return current
+    // rs-wnfs wants each name built on its parent's, so a node from under another parent is written anew.
+    const draft = current instanceof Draft ? current : await this.#section.relocate(current)
+    if (current instanceof Revision) {
+      draft.rotations = current.rotations
+      if (draft.kind === 'directory') await this.#guard.enter(current, draft, path)
+    }
+    return this.#write(draft, await this.#identityUnder(parent, current, draft), parent, name, path)
+  }
+
+  async #identityUnder(parent: Parent, source: NodeRef, draft: Draft): Promise<Identity> {
+    const anchors: Revision[] = []
+    for (const anchor of anchorsOf(source))
+      if ((await anchor.load()).kind === draft.kind) anchors.push(anchor)
+    const atHome = anchors.filter(({ slot }) => slot?.home === parent.track)
+    if (atHome.length > 0) return this.#continue(atHome, draft)
+    if (anchors.length === 0) return newIdentity(this.#keyring, parent.header.name)
+    // Replicas that adopt one node under one parent must agree on its new secrets. The parent's first
+    // key goes in so that neither the node's former holders nor the parent's later ones can derive them.
+    const { inumber, ratchet } = (await this.#preferred(anchors))[0].header
+    const seed = deriveKey(ADOPTION_CONTEXT, concat([temporalKey(parent.origin), inumber, ratchet.salt]))
+    return this.#firstFree(newIdentity(this.#keyring, parent.header.name, seed))
+  }
+
+  /** The anchors on the track with the newest keys. Every replica breaks a tie the same way. */
+  async #preferred(anchors: readonly Revision[]): Promise<{ anchor: Revision; header: Header }[]> {
+    const all = await Promise.all(anchors.map(async (anchor) => ({ anchor, header: await anchor.header() })))
+    if (all.length === 1) return all
+    all.sort(
+      (a, b) => b.anchor.rotations - a.anchor.rotations || (trackOf(a.header) < trackOf(b.header) ? 1 : -1),
+    )
+    return all.filter(({ header }) => trackOf(header) === trackOf(all[0].header))
+  }
+
+  async #continue(anchors: readonly Revision[], draft: Draft): Promise<Identity> {
+    const onTrack = await this.#preferred(anchors)
+    const earlier = onTrack.map(({ anchor }) => anchor)
+    let { header } = onTrack[0]
+    for (const parent of draft.parents.flatMap(storedVersions) as Revision[]) {
+      if (trackOf(await parent.header()) === trackOf(header)) earlier.push(parent)
+    }
+    for (const revision of earlier) {
+      const other = await revision.header()
+      if (distance(header.ratchet, other.ratchet)) header = other
+    }
+    return this.#firstFree({ header: ahead(header, 1), origin: await earlier[0].origin(), earlier })
+  }
+
+  /** Steps past revisions of branches that were left behind, so that the last one is always the one that counts. */
+  async #firstFree(wanted: Identity): Promise<Identity> {
+    const { search } = this.#section
+    const earlier = [...wanted.earlier]
+    let { header } = wanted
+    let passed: Header | undefined
+    const keyOf = ({ ratchet }: Header): string => toBinary(ratchet.small)
+    while ((await search.values(header)).length > 0 || this.#taken.has(keyOf(header))) {
+      passed = header
+      header = ahead(header, 1)
+      await breathe()
+    }
+    this.#taken.add(keyOf(header))
+    for (const node of passed ? await search.nodesAt(passed) : [])
+      if ((await node.load()).memo) earlier.push(node)
+    return { header, origin: wanted.origin, earlier }
+  }
+
+  async #write(
+    draft: Draft,
+    identity: Identity,
+    parent: Parent | undefined,
+    name: string,
+    path: string,
+  ): Promise<Revision> {
+    const { blocks } = this.#keyring
+    const { header } = identity
+    const key = temporalKey(header.ratchet)
+    const children = await this.#recordEntries(draft, identity, path)
+    const parents = draft.parents.flatMap(storedVersions).filter(isFirstOfItsId) as Revision[]
+    const memo = { epoch: this.#section.epoch, origin: identity.origin, parents }
+    const block: PrivateBlock = {
+      kind: draft.kind,
+      header: blocks.stage(RAW, encryptHeader(header, key)),
+      backlinks: await backlinksTo(identity),
+      metadata: draft.metadata,
+      entries: await entryRefs(children, key),
+      content: draft.content && (await this.#file(draft.content as PrivateContent, header.name)),
+      mergeHistory: (await isPure(draft, identity)) ? parents.map(({ id }) => id).sort() : undefined,
+      conflicts: draft.conflicts.flatMap(storedVersions) as Revision[],
+      copyOf: [...draft.entries].every(([child, entry]) =>
+        isSameNode(entry, children.get(child)!, this.#copies),
+      )
+        ? (draft.copyOf as Link | undefined)
+        : undefined,
+      marks: draft.marks,
+      memo: this.#keyring.memos!.sealMemo(memo),
+    }
+    const sealed = seal(snapshotKey(key), encodePrivateBlock(block))
+    const id = blocks.stage(RAW, sealed)
+    const { name: revisionName, label } = this.#keyring.revisionName(header)
+    this.pairs.push({ name: revisionName, label, values: [block.header, id] })
+
+    const slot = parent && { home: parent.track, name }
+    const revision = Revision.of(
+      this.#keyring,
+      { id, temporalKey: key },
+      { label, header, slot, rotations: draft.rotations },
+    )
+    if (block.copyOf) this.#copies.add(revision)
+    // Plain values, so that the cache keeps no chain of earlier revisions alive.
+    const keyed = parents.map((older) => ({ id: older.id, temporalKey: older.temporalKey }))
+    if (draft.kind === 'directory')
+      revision.remember(block, children, { ...memo, parents: keyed }, sealed.length)
+    if (parents.length === 1) this.#keyring.nodes.delete(parents[0].id)
+    if (blocks.isFull) await blocks.flush()
+    checkSignal(this.#task?.signal)
+    await breathe()
+    return revision
+  }
+
+  async #recordEntries(draft: Draft, identity: Identity, path: string): Promise<Map<string, Revision>> {
+    const children = new Map<string, Revision>()
+    const parent = { ...identity, track: trackOf(identity.header) }
+    for (const [name, entry] of draft.entries) {
+      try {
+        const isAtHome = entry instanceof Revision && entry.slot?.home === parent.track
+        children.set(name, isAtHome ? entry : await this.#recordEntry(entry, parent, name, `${path}/${name}`))
+      } catch (error) {
+        throw withPath(error, `${path}/${name}`)
+      }
+    }
+    return children
+  }
+
+  /** Names the blocks of new content after the file that it went into. */
+  async #file(content: PrivateContent, fileName: Uint8Array): Promise<PrivateContent> {
+    if (content instanceof InlineContent || !content.unfiled) return content
+    const { names } = this.#keyring
+    const baseName = names.contentBase(fileName, content.key)
+    for (const [index, link] of content.unfiled.entries()) {
+      const name = names.contentBlock(baseName, content.key, index)
+      this.pairs.push({ name, label: labelOf(name), values: [link] })
+      checkSignal(this.#task?.signal)
+      await breathe()
+    }
+    return { ...content, baseName, unfiled: undefined }
+  }
+}
+
+function isFirstOfItsId(ref: NodeRef, index: number, all: NodeRef[]): boolean {
+  return all.findIndex(({ id }) => id === ref.id) === index
+}
+
+function isSameNode(entry: NodeRef, recorded: Revision, copies: Set<Revision>): boolean {
+  return entry === recorded || copies.has(recorded)
+}
+
+/** Whether another reader would come to the same node from the same heads. */
+async function isPure(draft: Draft, { earlier }: Identity): Promise<boolean> {
+  if (!draft.pure || draft.parents.some((parent) => parent instanceof Draft)) return false
+  if (draft.kind === 'file') return true
+  // A directory under a new identity has children under new ones, which merging its heads again would lose.
+  if (earlier.length === 0 || draft.parents.length < 2) return false
+  if (!draft.united) return true
+  // Revisions of one node have a common ancestor. If none was found, this key does not reach it.
+  const headers = await Promise.all(draft.parents.map((parent) => (parent as Revision).header()))
+  return new Set(headers.map(trackOf)).size === headers.length
+}
+
+async function backlinksTo({ header, earlier }: Identity): Promise<Backlink[]> {
+  const backlinks: Backlink[] = []
+  for (const revision of distinct(earlier)) {
+    const steps = distance((await revision.header()).ratchet, header.ratchet)
+    if (steps) backlinks.push({ steps, wrapped: wrap(revision.temporalKey, encodeCbor(toCid(revision.id))) })
+  }
+  return backlinks.sort((a, b) => a.steps - b.steps || (toBinary(a.wrapped) < toBinary(b.wrapped) ? -1 : 1))
+}
+
+async function entryRefs(
+  children: Map<string, Revision>,
+  parentKey: Uint8Array,
+): Promise<Map<string, EntryRef>> {
+  const refs = new Map<string, EntryRef>()
+  if (children.size === 0) return refs
+  const wrapKey = wrapper(parentKey)
+  for (const [name, child] of children) {
+    const label = child.knownLabel ?? (await child.label())
+    refs.set(name, {
+      id: child.id,
+      snapshotKey: child.snapshotKey,
+      rotations: child.rotations,
+      label,
+      wrappedKey: wrapKey(child.temporalKey),
+    })
+    if (refs.size % 256 === 0) await breathe()
+  }
+  return refs
+}
