@@ -1,6 +1,10 @@
 import type { CID } from 'multiformats/cid'
 import type { Blockstore, Head } from '../blocks/store.ts'
 import type { TaskOptions } from '../blocks/task.ts'
+import type { Change } from '../merge/diff.ts'
+import type { Metadata, MetadataValue } from '../merge/metadata.ts'
+
+export type { Change, Metadata, MetadataValue }
 
 /** What a merge does with a path that one side deleted and the other left alone. */
 export type DeletePolicy = 'resurrect' | 'apply'
@@ -18,20 +22,6 @@ export type FileData =
   | ReadableStream<Uint8Array>
   | AsyncIterable<Uint8Array | string>
   | Iterable<Uint8Array | string>
-
-export type MetadataValue =
-  | null
-  | boolean
-  | number
-  | bigint
-  | string
-  | Uint8Array
-  | CID
-  | MetadataValue[]
-  | { [key: string]: MetadataValue }
-
-/** `created` and `modified` are whole Unix seconds. `executable: true` is the executable bit. */
-export type Metadata = Record<string, MetadataValue>
 
 /** Keys to set. `undefined` removes a key. */
 export type MetadataPatch = Record<string, MetadataValue | undefined>
@@ -110,6 +100,8 @@ export interface Version {
   forced: boolean
   /** Whether it records the choice in a conflict. */
   resolved: boolean
+  /** What differs from the first parent. In a first version everything is added. */
+  changes(): AsyncIterable<Change>
 }
 
 export interface ConflictVersion {
@@ -169,13 +161,6 @@ export interface Comparison {
   order: Order
   at?: CID
   sections: Record<'public' | 'private' | 'exchange', SectionComparison>
-}
-
-export interface Change {
-  type: 'added' | 'removed' | 'modified' | 'moved'
-  path: string
-  /** For a move, the path in the older tree. */
-  from?: string
 }
 
 export interface DiffOptions extends TaskOptions {

@@ -1,0 +1,131 @@
+/** Staging the root that an editor's changes make. */
+import type { Link } from '../blocks/link.ts'
+import type { Task } from '../blocks/task.ts'
+import { headsOf } from '../history/graph.ts'
+import { appendEntry, forestHash, LogRef } from '../history/log.ts'
+import { highestFirst } from '../history/stored-version.ts'
+import type { Metadata } from '../merge/metadata.ts'
+import { Draft, type NodeRef } from '../merge/node.ts'
+import { MergeReport } from '../merge/report.ts'
+import type { Forest, ForestPair } from '../private/forest.ts'
+import { Recorder } from '../private/recorder.ts'
+import type { Revision } from '../private/revision.ts'
+import { PrivateSection } from '../private/section.ts'
+import { createTree, logCoverage, type PrivateTree } from '../private/tree.ts'
+import { prettyTree } from '../public/pretty.ts'
+import type { Settings } from './api.ts'
+import type { Editor } from './editor.ts'
+import { EXCHANGE, PRIVATE, PUBLIC } from './paths.ts'
+import { type Root, type RootFields, sameFields, stageRoot } from './root-block.ts'
+import { Snapshot, type Workspace } from './snapshot.ts'
+
+/** Stages a root, with a pretty tree if one of the roots that it comes from has one or `pretty` asks for it. */
+export async function finishRoot(
+  workspace: Workspace,
+  fields: RootFields,
+  from: readonly Root[],
+  pretty = false,
+): Promise<Root> {
+  const { blocks, publicSection: section } = workspace
+  const withPretty = from.filter((root) => root.pretty)
+  if (pretty || withPretty.length > 0) {
+    const near = withPretty.find((root) => root.public === fields.public) ?? withPretty.at(0)
+    const earlier = near && { ref: section.ref(near.public), pretty: near.pretty! }
+    fields = { ...fields, pretty: await prettyTree(section, section.ref(fields.public), earlier) }
+  }
+  // A root that others wrote keeps its CID for as long as nothing in it changes.
+  const same = from.filter((root) => sameFields(root, fields)).sort((a, b) => (a.link < b.link ? 1 : -1))
+  return same[0] ?? stageRoot(blocks, fields)
+}
+
+export async function commit(editor: Editor, task?: Task): Promise<Snapshot> {
+  const { base } = editor
+  const { workspace } = base
+  let fields: RootFields = base.root
+  const written: [path: string, section: PrivateSection, top: NodeRef][] = []
+  for (const [top, { section, ref }] of editor.finish()) {
+    if (top === PUBLIC) fields = { ...fields, public: await workspace.publicSection.save(ref) }
+    else if (top === EXCHANGE) fields = { ...fields, exchange: await workspace.publicSection.save(ref) }
+    else if (ref instanceof Draft || editor.shares.length > 0)
+      written.push([top, section as PrivateSection, ref])
+  }
+  if (written.length === 0) return base.movedTo(await finishRoot(workspace, fields, [base.root]))
+
+  let pairs: ForestPair[] = editor.shares
+  const tops: Revision[] = []
+  for (const [path, section, ref] of written) {
+    const recorder = new Recorder(section, task)
+    tops.push(await recorder.record(ref, path))
+    pairs = pairs.concat(recorder.pairs)
+  }
+  const [[, section, ref]] = written
+  const forest = await section.state.forest.insert(pairs)
+  const forced = ref instanceof Draft && ref.marks.forced === true
+  const coverage = await logCoverage(workspace.blocks, base.root)
+  // Two keys may lead to one node, so each tree's writes are side writes to the other.
+  const isAlone = written.length === 1
+  const linear = coverage.linear && isAlone
+  const tree = isAlone ? treeAfter(section, { forest, linear }, tops[0]) : undefined
+  const tip = base.root.privateLog ? [new LogRef(workspace.blocks, base.root.privateLog)] : []
+  const previous = (forced ? highestFirst(await headsOf(...tip)) : tip).map(({ id }) => id)
+  const privateLog = logEntry(workspace, forest, tree, {
+    previous,
+    forced,
+    linear,
+    unlogged: !coverage.complete,
+  })
+
+  fields = { ...fields, forest: forest.link, privateLog, loggedForest: undefined }
+  const next = base.movedTo(await finishRoot(workspace, fields, [base.root]))
+  if (tree) next.adopt(tree)
+  return next
+}
+
+function treeAfter(
+  section: PrivateSection,
+  change: { forest: Forest; linear: boolean },
+  top: Revision,
+): PrivateTree {
+  return {
+    section: new PrivateSection(section.owner, { ...section.state, ...change }),
+    ref: top,
+    report: new MergeReport(),
+  }
+}
+
+function logEntry(
+  { blocks }: Workspace,
+  forest: Forest,
+  tree: PrivateTree | undefined,
+  entry: { previous: Link[]; forced: boolean; linear: boolean; unlogged: boolean },
+): Link {
+  const hash = forestHash(forest.link)
+  const bookmark = tree?.section.owner.memos!.sealBookmark(
+    { top: tree.ref as Revision, epochs: tree.section.state.epochs },
+    hash,
+  )
+  return appendEntry(blocks, { ...entry, hash, bookmark })
+}
+
+/** Stages the first root of a new file system. */
+export async function firstCommit(
+  workspace: Workspace,
+  metadata: Metadata,
+  { deletes, pretty }: Settings,
+): Promise<Snapshot> {
+  const applyDeletes = deletes === 'apply'
+  const empty = workspace.publicSection.seal(new Draft({ kind: 'directory', metadata }, [])).id
+  const tree = await createTree(workspace.blocks, metadata, applyDeletes)
+  const { forest } = tree.section.state
+  workspace.keyrings.set(PRIVATE, tree.section.owner)
+  const privateLog = logEntry(workspace, forest, tree, {
+    previous: [],
+    forced: false,
+    linear: true,
+    unlogged: false,
+  })
+  const fields = { public: empty, exchange: empty, forest: forest.link, privateLog, applyDeletes }
+  const snapshot = new Snapshot(workspace, await finishRoot(workspace, fields, [], pretty))
+  snapshot.adopt(tree)
+  return snapshot
+}

@@ -1,0 +1,155 @@
+import { base32 } from 'multiformats/bases/base32'
+import { fromBinary } from '../blocks/bytes.ts'
+import { pathError, withPath } from '../blocks/errors.ts'
+import { LIMITS } from '../blocks/limits.ts'
+import { type Link, parseLink, showLink, toCid } from '../blocks/link.ts'
+import type { Task } from '../blocks/task.ts'
+import { byId } from '../history/graph.ts'
+import { readAll, sameContent } from '../merge/content.ts'
+import { modifiedTime, setValue } from '../merge/metadata.ts'
+import { nameBytes } from '../merge/names.ts'
+import {
+  Draft,
+  isOpen,
+  isSymlink,
+  type NodeRef,
+  type Section,
+  storedVersions,
+  type TreeNode,
+} from '../merge/node.ts'
+import { type Visited, walkTree } from '../merge/walk.ts'
+import type { Conflict, ConflictVersion, EntryType, Resolution } from './api.ts'
+import type { Editor } from './editor.ts'
+import { Input } from './input.ts'
+import { existing, type Found, type Located, parsePath, type Path, type Trail } from './paths.ts'
+
+export function typeOf(node: TreeNode): EntryType {
+  return isSymlink(node) ? 'symlink' : node.kind
+}
+
+export async function conflictsBelow(found: Found, task?: Task): Promise<Visited[]> {
+  const conflicted: Visited[] = []
+  await walkTree(
+    found,
+    found.path.text,
+    (visited) => void (visited.node.conflicts.length > 0 && conflicted.push(visited)),
+    task,
+  )
+  return conflicted
+}
+
+/** The version that the path shows, then the ones it hides. */
+async function versionsOf({ ref, node }: Located): Promise<Located[]> {
+  const load = async (version: NodeRef): Promise<Located> => ({ ref: version, node: await version.load() })
+  const { parents, pure } = await ref.lineage()
+  const heads = pure || ref instanceof Draft ? parents.flatMap(storedVersions).sort(byId) : [ref]
+  const candidates = await Promise.all(heads.map(load))
+  const shown = candidates.findLast((head) => head.node.kind === node.kind) ?? candidates[0]
+  return [shown, ...(await Promise.all(node.conflicts.toReversed().map(load)))]
+}
+
+export async function describeConflict(section: Section, conflicted: Visited): Promise<Conflict> {
+  const { path, node: merged } = conflicted
+  const versions = await versionsOf(conflicted).catch((error: unknown) => {
+    throw withPath(error, path)
+  })
+  const describe = ({ ref, node }: Located): ConflictVersion => ({
+    cid: toCid(ref.id as Link),
+    type: typeOf(node),
+    modified: node.marks.time ?? modifiedTime(node.metadata),
+    resolved: node.marks.resolved === true,
+    async read(): Promise<Uint8Array> {
+      if (!node.content) throw pathError('NOT_A_FILE', path, 'is a directory in this version')
+      return readAll(section, node.content).catch((error: unknown) => {
+        throw withPath(error, path)
+      })
+    },
+  })
+  return { path, kind: merged.kind === 'file' ? 'content' : 'type', versions: versions.map(describe) }
+}
+
+/** A resolution, checked and ready to be applied more than once. */
+export type Choice = Link | Input | 'both'
+
+export function readResolution(resolution: Resolution, path: string): Choice {
+  if (resolution === 'both') return resolution
+  if (typeof resolution === 'object' && resolution !== null) {
+    if ('content' in resolution) return new Input(resolution.content, path)
+    if ('cid' in resolution) return parseLink(resolution.cid)
+  }
+  throw pathError(
+    'INVALID_ARGUMENT',
+    path,
+    "is resolved with one of its versions, with { content } or with 'both'",
+  )
+}
+
+export async function resolveConflict(editor: Editor, path: Path, choice: Choice, task: Task): Promise<void> {
+  const found = existing(await editor.reach(path))
+  if (found.node.conflicts.length === 0) throw pathError('NOT_FOUND', path.text, 'has no conflict')
+  const [shown, ...hidden] = await versionsOf(found)
+  const chosen = hidden.find(({ ref }) => ref.id === choice)
+  let outcome: Pick<TreeNode, 'kind' | 'metadata'> & Partial<TreeNode> = found.node
+  const copies = choice === 'both' ? await copiesOf(editor, found, hidden) : []
+  if (choice instanceof Input) {
+    const metadata = { ...(found.node.kind === 'file' ? found : hidden[0]).node.metadata }
+    setValue(metadata, 'symlink', undefined)
+    setValue(metadata, 'modified', editor.now() ?? metadata.modified)
+    outcome = { kind: 'file', metadata, content: await choice.store(found.section, task) }
+  } else if (chosen) {
+    // Keys that either side set stay, and the chosen version says how to read its content.
+    const metadata = { ...(found.node.kind === 'file' && found.node.metadata) }
+    for (const key of ['symlink', 'executable', 'modified']) setValue(metadata, key, undefined)
+    outcome = {
+      kind: 'file',
+      metadata: { ...metadata, ...chosen.node.metadata },
+      content: chosen.node.content,
+    }
+  } else if (choice !== 'both' && choice !== shown.ref.id) {
+    throw pathError('NOT_FOUND', path.text, `has no conflicting version ${showLink(choice)}`)
+  }
+  if (path.names.length === 0 && outcome.kind !== found.node.kind) {
+    throw pathError('INVALID_PATH', path.text, 'is the top of a section, and stays a directory')
+  }
+
+  const draft = isOpen(found.ref) ? Draft.editing(found.ref, found.node) : new Draft(outcome, [found.ref])
+  const { kind, metadata, content, entries = new Map<string, NodeRef>() } = outcome
+  editor.put(
+    found,
+    Object.assign(draft, { kind, metadata, content, entries, conflicts: [], marks: { resolved: true } }),
+  )
+  for (const { trail, draft: copy } of copies) editor.put(trail, copy)
+}
+
+/** The names depend on the versions alone, so replicas that each keep both agree. */
+async function copiesOf(
+  editor: Editor,
+  { path, section, node: shown }: Found,
+  hidden: Located[],
+): Promise<{ trail: Trail; draft: Draft }[]> {
+  if (path.names.length === 0)
+    throw pathError('INVALID_PATH', path.text, 'is all that this key opens, so no copy can stand beside it')
+  const name = path.names[path.names.length - 1]
+  const [, fullStem, extension] = /^(.+?)(\.[^.]{1,16})?$/su.exec(name)!
+  const stem =
+    nameBytes(name).length > LIMITS.nameBytes - 128 ? Array.from(fullStem).slice(0, 200).join('') : fullStem
+  const copies = []
+  const kept = shown.content ? [shown] : []
+  for (const { ref, node } of hidden) {
+    const isLike = async (other: TreeNode): Promise<boolean> =>
+      typeOf(other) === typeOf(node) && sameContent(section, other.content!, node.content!)
+    if ((await Promise.all(kept.map(isLike))).includes(true)) continue
+    kept.push(node)
+    const tag = base32.baseEncode(fromBinary(ref.id.slice(-5)))
+    for (let attempt = 1; ; attempt++) {
+      const copyName = `${stem} (conflict ${tag}${attempt > 1 ? ` ${attempt}` : ''})${extension ?? ''}`
+      const trail = await editor.reach(parsePath(path.text.slice(0, -name.length) + copyName))
+      if (!trail.found) {
+        const draft = new Draft({ kind: 'file', metadata: node.metadata, content: node.content }, [])
+        copies.push({ trail, draft: Object.assign(draft, { marks: { resolved: true } }) })
+      }
+      if (!trail.found || (await isLike(trail.found.node))) break
+    }
+  }
+  return copies
+}

@@ -1,0 +1,201 @@
+/** The merge of whole roots. */
+import type { CID } from 'multiformats/cid'
+import { Blocks } from '../blocks/blocks.ts'
+import { quote, withPath, WnfsError } from '../blocks/errors.ts'
+import { LIMITS, limitError } from '../blocks/limits.ts'
+import { blockError, type Link, parseLink, toCid } from '../blocks/link.ts'
+import type { Blockstore } from '../blocks/store.ts'
+import { Task } from '../blocks/task.ts'
+import { headsOf } from '../history/graph.ts'
+import { mergeLogs } from '../history/log.ts'
+import { type MergeRules, mergeTrees } from '../merge/merge.ts'
+import { sortNames } from '../merge/names.ts'
+import { Draft, storedVersions } from '../merge/node.ts'
+import { MergeReport } from '../merge/report.ts'
+import { loadAt } from '../merge/walk.ts'
+import { Forest } from '../private/forest.ts'
+import { openTree } from '../private/tree.ts'
+import type { Conflict, DeletePolicy, MergeOptions, MergeResult, Resolver } from './api.ts'
+import { commit, finishRoot } from './commit.ts'
+import { conflictsBelow, describeConflict, readResolution, resolveConflict } from './conflicts.ts'
+import { Editor } from './editor.ts'
+import { EXCHANGE, find, follow, parsePath, PRIVATE, PUBLIC, type Trees } from './paths.ts'
+import { loadRoot, type Root, type RootFields, samePrivate } from './root-block.ts'
+import { Snapshot, Workspace } from './snapshot.ts'
+
+/**
+ * Merges roots, without a key, into the one root that every replica computes from them in any
+ * order and grouping. Its blocks are stored when this resolves.
+ */
+export async function merge(
+  blockstore: Blockstore,
+  roots: readonly (CID | string)[],
+  options: MergeOptions = {},
+): Promise<MergeResult> {
+  const workspace = new Workspace(new Blocks(blockstore))
+  const [first, ...others] = await loadRoots(workspace.blocks, roots)
+  if (!first) throw new WnfsError('INVALID_ARGUMENT', 'A merge needs at least one root')
+  const { result } = await mergeInto(new Snapshot(workspace, first), others, options)
+  await workspace.blocks.flush()
+  return result
+}
+
+export async function loadRoots(blocks: Blocks, roots: readonly (CID | string)[]): Promise<Root[]> {
+  if (!Array.isArray(roots))
+    throw new WnfsError('INVALID_ARGUMENT', 'The roots to merge are given as an array')
+  const links = [...new Set(roots.map(parseLink))]
+  if (links.length > LIMITS.mergeHeads) throw limitError('The number of roots to merge', LIMITS.mergeHeads)
+  return Promise.all(links.map((link) => loadRoot(blocks, link)))
+}
+
+export function checkPolicy(deletes: DeletePolicy | undefined): void {
+  if (deletes === undefined || deletes === 'apply' || deletes === 'resurrect') return
+  throw new WnfsError('INVALID_ARGUMENT', `deletes is 'resurrect' or 'apply', not ${quote(String(deletes))}`)
+}
+
+const noClock = (): undefined => undefined
+
+export async function mergeInto(
+  base: Snapshot,
+  others: readonly Root[],
+  options: MergeOptions,
+): Promise<{ next: Snapshot; result: MergeResult }> {
+  const { workspace } = base
+  const task = new Task(options)
+  checkPolicy(options.deletes)
+  const roots = [base.root, ...others]
+  const report = new MergeReport()
+  const around = await mergeAroundPublic(workspace, roots, task, report)
+  const applyDeletes = options.deletes ? options.deletes === 'apply' : around.applyDeletes
+  const rules = { applyDeletes, oneOff: applyDeletes !== around.applyDeletes, task }
+  const merged = { ...around, public: await mergeSection(workspace, roots, 'public', rules, report) }
+  const united = base.movedTo(await finishRoot(workspace, merged, roots))
+
+  const editor = new Editor(united, noClock)
+  const reports = [report]
+  const conflicted = [...report.conflicted]
+  for (const [top, keyring] of samePrivate(base.root, united.root) ? [] : workspace.keyrings) {
+    const oneOffApply = rules.oneOff ? applyDeletes : undefined
+    const tree = await openTree(keyring, united.root, { path: top, oneOffApply, task })
+    if (!rules.oneOff) united.adopt(tree)
+    else if (tree.ref instanceof Draft) editor.replaceTree(top, tree)
+    reports.push(tree.report)
+    conflicted.push(...tree.report.conflicted)
+    if (tree.section.epoch === (await base.privateTree(top)).section.epoch) continue
+    // Side writes came in, and those can clash anywhere without a parent knowing.
+    const all = await conflictsBelow(await find(editor, parsePath(top)), task)
+    conflicted.push(...all.filter(({ ref }) => ref instanceof Draft).map(({ path }) => path))
+  }
+
+  const conflicts = await settleConflicts(editor, base, sortNames(new Set(conflicted)), options.resolve, task)
+  if (await areUnrelated(workspace.blocks, roots))
+    conflicts.push({ path: PRIVATE, kind: 'unrelated', versions: [] })
+  const resurrected = sortNames((await Promise.all(reports.map((found) => found.resurrected()))).flat())
+  const next = await commit(editor, task)
+  return { next, result: { root: toCid(next.root.link), conflicts, resurrected } }
+}
+
+/** All of a merged root but its public tree. */
+export async function mergeAroundPublic(
+  workspace: Workspace,
+  roots: readonly Root[],
+  task: Task,
+  report?: MergeReport,
+): Promise<Omit<RootFields, 'public'>> {
+  const { blocks } = workspace
+  const logged = roots.filter((root) => root.privateLog)
+  const forest = await uniteForests(
+    blocks,
+    roots.map((root) => root.forest),
+  )
+  const isAllLogged = roots.every((root) => root.privateLog && !root.loggedForest)
+  const loggedForest =
+    isAllLogged || logged.length === 0
+      ? forest
+      : await uniteForests(
+          blocks,
+          logged.map((root) => root.loggedForest ?? root.forest),
+        )
+  return {
+    // A withdrawn exchange key must stay withdrawn.
+    exchange: await mergeSection(workspace, roots, 'exchange', { applyDeletes: true, task }, report),
+    forest,
+    privateLog: await mergeLogs(
+      blocks,
+      logged.map((root) => root.privateLog!),
+      task,
+    ),
+    loggedForest: loggedForest === forest ? undefined : loggedForest,
+    applyDeletes: roots.some((root) => root.applyDeletes),
+  }
+}
+
+async function mergeSection(
+  { publicSection }: Workspace,
+  roots: readonly Root[],
+  name: 'public' | 'exchange',
+  rules: MergeRules,
+  report?: MergeReport,
+): Promise<Link> {
+  const tops = roots.map((root) => publicSection.ref(root[name]))
+  const path = name === 'public' ? PUBLIC : EXCHANGE
+  for (const top of tops.some(({ id }) => id !== tops[0].id) ? tops : []) {
+    if ((await loadAt(top, path)).kind === 'file')
+      throw withPath(blockError('INVALID_DATA', top.id, 'is a file, not the top of a section'), path)
+  }
+  return (await mergeTrees(publicSection, tops, path, rules, report)).id as Link
+}
+
+function loadForests(blocks: Blocks, links: readonly Link[]): Promise<Forest[]> {
+  return Promise.all([...new Set(links)].map((link) => Forest.load(blocks, link)))
+}
+
+async function uniteForests(blocks: Blocks, links: readonly Link[]): Promise<Link> {
+  return new Set(links).size === 1
+    ? links[0]
+    : (await Forest.union(blocks, await loadForests(blocks, links))).link
+}
+
+/** Whether this merge is the first to bring together private trees that were created apart. */
+async function areUnrelated(blocks: Blocks, roots: readonly Root[]): Promise<boolean> {
+  const links = roots.map((root) => root.forest)
+  if (new Set(links).size === 1) return false
+  const apart = (await loadForests(blocks, links)).filter((forest) => !forest.isEmpty)
+  const reached = apart.splice(0, 1)
+  for (const forest of reached) {
+    for (let i = apart.length - 1; i >= 0; i--)
+      if (await forest.overlaps(apart[i])) reached.push(...apart.splice(i, 1))
+  }
+  return apart.length > 0
+}
+
+/** Asks the resolver about each path, parents first, and returns the conflicts that remain. */
+async function settleConflicts(
+  editor: Editor,
+  ours: Trees,
+  paths: string[],
+  resolve: Resolver | undefined,
+  task: Task,
+): Promise<Conflict[]> {
+  const remaining: Conflict[] = []
+  for (const path of paths.map(parsePath)) {
+    const { section, found } = await follow(editor, path)
+    if (!found || found.node.conflicts.length === 0) continue
+    const conflict = await describeConflict(section, { path: path.text, ...found })
+    const own = (await follow(ours, path)).found
+    const ownVersions = own
+      ? [...(await headsOf(own.ref)).flatMap(storedVersions), ...own.node.conflicts]
+      : []
+    for (const version of conflict.versions) {
+      const link = parseLink(version.cid)
+      version.ours =
+        version.type === 'directory'
+          ? own?.node.kind === 'directory'
+          : ownVersions.some(({ id }) => id === link)
+    }
+    const resolution = await resolve?.(conflict)
+    if (resolution === undefined) remaining.push(conflict)
+    else await resolveConflict(editor, path, readResolution(resolution, path.text), task)
+  }
+  return remaining
+}

@@ -1,0 +1,187 @@
+/** The changes that a caller can make to a tree. */
+import { pathError, quote } from '../blocks/errors.ts'
+import { breathe, type Task } from '../blocks/task.ts'
+import { sameIds } from '../history/graph.ts'
+import { sameContent } from '../merge/content.ts'
+import { sameApartFromTimes, sameMetadata, setValue } from '../merge/metadata.ts'
+import { childOf, Draft, isOpen, type NodeRef, type Section, type Subtree } from '../merge/node.ts'
+import { countEntries, loadAt, walkTree } from '../merge/walk.ts'
+import type { MetadataPatch, MoveOptions } from './api.ts'
+import { conflictsBelow } from './conflicts.ts'
+import type { Editor } from './editor.ts'
+import { type Input, patched } from './input.ts'
+import { existing, find, isWithin, type Path } from './paths.ts'
+
+export interface FileWrite {
+  readonly input: Input
+  readonly patch?: MetadataPatch
+  readonly isSymlink?: boolean
+  readonly task: Task
+}
+
+export async function writeFile(
+  editor: Editor,
+  path: Path,
+  { input, patch, isSymlink, task }: FileWrite,
+): Promise<void> {
+  const trail = await editor.reach(path)
+  const { section, found } = trail
+  if (found?.node.kind === 'directory') throw pathError('NOT_A_FILE', path.text, 'is a directory')
+  const metadata = patched(found?.node.metadata ?? editor.timestamps(), patch, path.text)
+  if (found || isSymlink) setValue(metadata, 'symlink', isSymlink || undefined)
+  const content = await input.store(section, task)
+  if (!found) return editor.put(trail, new Draft({ kind: 'file', metadata, content }, []))
+
+  // Old content that cannot be read is different content: writing over it is how a file is mended.
+  const isSame = await sameContent(section, content, found.node.content!).catch(() => false)
+  if (isSame && sameMetadata(metadata, found.node.metadata)) return
+  const draft = Draft.editing(found.ref, found.node)
+  draft.metadata = metadata
+  if (!isSame) {
+    if (!patch || !Object.hasOwn(patch, 'modified'))
+      setValue(metadata, 'modified', editor.now() ?? metadata.modified)
+    draft.content = content
+    draft.conflicts = []
+  }
+  editor.put(trail, draft)
+}
+
+export async function makeDirectory(editor: Editor, path: Path): Promise<void> {
+  const trail = await editor.reach(path)
+  if (trail.found?.node.kind === 'file')
+    throw pathError('ALREADY_EXISTS', path.text, 'exists, and is not a directory')
+  if (!trail.found) editor.put(trail, new Draft({ kind: 'directory', metadata: editor.timestamps() }, []))
+}
+
+export async function remove(editor: Editor, path: Path): Promise<void> {
+  editor.put(existing(await editor.reachEntry(path)), undefined)
+}
+
+export async function setMetadata(editor: Editor, path: Path, patch: MetadataPatch): Promise<void> {
+  const found = existing(await editor.reach(path))
+  const metadata = patched(found.node.metadata, patch, path.text)
+  if (sameMetadata(metadata, found.node.metadata)) return
+  editor.put(found, Object.assign(Draft.editing(found.ref, found.node), { metadata }))
+}
+
+export interface Transfer extends MoveOptions {
+  readonly from: Path
+  readonly to: Path
+  readonly isMove: boolean
+}
+
+export async function transfer(
+  editor: Editor,
+  { from, to, isMove, overwrite }: Transfer,
+  task: Task,
+): Promise<void> {
+  const source = isMove ? existing(await editor.reachEntry(from)) : await find(editor, from)
+  if (from.text === to.text && (isMove || overwrite)) return
+  if (isMove && isWithin(to.text, from.text))
+    throw pathError('INVALID_PATH', from.text, `cannot be moved into itself, to ${quote(to.text)}`)
+  const target = await editor.reachEntry(to)
+  if (target.found && !overwrite) throw pathError('ALREADY_EXISTS', to.text, 'exists already')
+
+  const { section } = target
+  const isShared = source.section.owner === section.owner
+  // All but a public move or copy rewrites every node below.
+  if (!isShared || section.relocate) await countEntries(source.ref, from.text)
+  let node: NodeRef
+  if (isShared) {
+    node = isOpen(source.ref) ? source.ref.clone() : source.ref
+    if (section.relocate) node = await section.relocate(node)
+  } else {
+    const [conflict] = isMove ? await conflictsBelow(source, task) : []
+    if (conflict)
+      throw pathError(
+        'INVALID_ARGUMENT',
+        conflict.path,
+        'has a conflict, whose versions cannot follow it to another section: resolve it first',
+      )
+    node = await mirror({ into: section, from: source.section, task }, undefined, source.ref, to.text)
+  }
+  if (isMove) editor.put(source, undefined)
+  // A move over one of its own parents takes that parent's place, entry and all.
+  editor.put(target, node)
+}
+
+export interface Mirroring {
+  readonly into: Section
+  readonly from: Section
+  readonly task: Task
+  /** The `modified` of files that change. Without it they keep the source's. */
+  readonly time?: number
+}
+
+/**
+ * Makes a node equal to `source` with new versions on top of those in `current`. Putting the old
+ * versions back instead would look, to a later merge, like a replica that had not heard the news.
+ */
+export async function mirror(
+  how: Mirroring,
+  current: NodeRef | undefined,
+  source: NodeRef,
+  path: string,
+): Promise<NodeRef> {
+  const { into, from, task, time } = how
+  const isShared = into.owner === from.owner
+  if (isShared && current?.id === source.id && !into.current) return current
+  task.step(0, path)
+  await breathe()
+  const wanted = await loadAt(source, path)
+  const old = current && (await loadAt(current, path))
+  const conflicts = isShared ? wanted.conflicts : []
+  const parents = isOpen(current) ? current.parents : current ? [current] : isShared ? [source] : []
+  const draft = new Draft({ kind: wanted.kind, metadata: wanted.metadata, conflicts }, parents)
+  if (!current || isOpen(current)) draft.peers = current ? current.peers : []
+  if (isOpen(current)) draft.rotations = current.rotations
+  let isSame =
+    old?.kind === wanted.kind &&
+    sameApartFromTimes(old.metadata, wanted.metadata) &&
+    sameIds(old.conflicts, conflicts)
+
+  const { content } = wanted
+  if (content) {
+    if (isSame && (await sameContent(into, old!.content!, content, from).catch(() => false))) return current!
+    draft.content = isShared ? content : await into.writeContent(from.readContent(content, 0, Infinity), task)
+    if (time !== undefined) draft.metadata = { ...wanted.metadata, modified: time }
+    return draft
+  }
+  isSame &&= old!.entries.size === wanted.entries.size
+  for (const name of wanted.entries.keys()) {
+    const oldChild = old && (await childOf(into, old, name))
+    const child = await mirror(how, oldChild, (await childOf(from, wanted, name))!, `${path}/${name}`)
+    draft.setEntry(name, child)
+    isSame &&= child === oldChild
+  }
+  return isSame ? current! : draft
+}
+
+export async function restore(editor: Editor, path: Path, source: Subtree, task: Task): Promise<void> {
+  const trail = await editor.reach(path)
+  if (source.ref.id !== trail.found?.ref.id) await countEntries(source.ref, path.text)
+  const how = { into: trail.section, from: source.section, task, time: editor.now() }
+  const restored = await mirror(how, trail.found?.ref, source.ref, path.text)
+  if (restored !== trail.found?.ref) editor.put(trail, restored)
+}
+
+/** Replaces the keys of a private subtree. */
+export async function rotate(editor: Editor, path: Path): Promise<void> {
+  const found = existing(await editor.reachEntry(path))
+  if (!found.section.relocate) throw pathError('INVALID_PATH', path.text, 'is not private, and has no keys')
+  await countEntries(found.ref, path.text)
+  editor.put(found, await found.section.relocate(found.ref))
+}
+
+/** The paths at or below a private path whose stored Refs lag behind what a reader sees. */
+export async function unrecorded(editor: Editor, path: Path): Promise<string[]> {
+  const found = await find(editor, path)
+  const lagging = found.chain.some(({ ref }) => ref instanceof Draft) ? [path.text] : []
+  const entries = new Map<string, string>()
+  await walkTree(found, path.text, ({ path: below, ref, node }) => {
+    if (below !== path.text && entries.get(below) !== ref.id) lagging.push(below)
+    entries.delete(below)
+    for (const [name, { id }] of node.entries) entries.set(`${below}/${name}`, id)
+  })
+  return lagging
+}

@@ -1,0 +1,111 @@
+import { pathError, withPath, WnfsError } from '../blocks/errors.ts'
+import { checkName } from '../merge/names.ts'
+import { childOf, type NodeRef, type Section, type Subtree, type TreeNode } from '../merge/node.ts'
+import { checkDepth } from '../merge/walk.ts'
+
+export const PUBLIC = '/public'
+export const EXCHANGE = '/exchange'
+export const PRIVATE = '/private'
+export const SHARED = '/shared'
+
+export interface Path {
+  /** In normal form. */
+  readonly text: string
+  /** The tree that it is in: a section or a mount. `/` and `/shared` only list trees, and are in none. */
+  readonly top: string | undefined
+  readonly names: readonly string[]
+}
+
+/** The trees of one version of a file system. */
+export interface Trees {
+  tops(): string[]
+  /** Whether the tree at this top can be opened. */
+  isReadable(top: string): boolean
+  tree(top: string): Subtree | Promise<Subtree>
+}
+
+export interface Located {
+  readonly ref: NodeRef
+  readonly node: TreeNode
+}
+
+/** As much of a path as exists. */
+export interface Trail {
+  readonly path: Path
+  readonly section: Section
+  /** The top, then a node for each name that exists. */
+  readonly chain: readonly Located[]
+  readonly found: Located | undefined
+}
+
+export type Found = Trail & Located
+
+/** Stray slashes and `.` mean nothing. Names are kept as they are, spaces included. */
+export function parsePath(input: string): Path {
+  if (typeof input !== 'string')
+    throw new WnfsError('INVALID_PATH', `A path is a string, not ${typeof input}`)
+  const segments = input
+    .trimStart()
+    .split('/')
+    .filter((name) => name !== '' && name !== '.')
+  checkDepth(segments.length - 1, input)
+  for (const name of segments) checkName(name, input)
+  const text = `/${segments.join('/')}`
+  const topLength = segments[0] === 'shared' ? 2 : 1
+  if (segments.length < topLength) return { text, top: undefined, names: [] }
+  const top = topLength === 1 ? `/${segments[0]}` : `${SHARED}/${segments[1]}`
+  return { text, top, names: segments.slice(topLength) }
+}
+
+export function isWithin(path: string, directory: string): boolean {
+  return directory === '/' || path === directory || path.startsWith(`${directory}/`)
+}
+
+export async function follow(trees: Trees, path: Path): Promise<Trail> {
+  if (!path.top)
+    throw pathError(
+      'INVALID_PATH',
+      path.text,
+      'only lists the sections: name a path such as /public or /private',
+    )
+  try {
+    const { section, ref: top } = await trees.tree(path.top)
+    let last: Located = { ref: top, node: await top.load() }
+    const chain = [last]
+    for (const name of path.names) {
+      const ref = section.current ? await childOf(section, last.node, name) : last.node.entries.get(name)
+      if (!ref) return { path, section, chain, found: undefined }
+      chain.push((last = { ref, node: await ref.load() }))
+    }
+    return { path, section, chain, found: last }
+  } catch (error) {
+    throw withPath(error, path.text)
+  }
+}
+
+export async function find(trees: Trees, path: Path): Promise<Found> {
+  return existing(await follow(trees, path))
+}
+
+export function existing(trail: Trail): Found {
+  const { path, section, chain, found } = trail
+  if (found) return { path, section, chain, found, ref: found.ref, node: found.node }
+  checkParents(trail)
+  throw pathError('NOT_FOUND', path.text, 'does not exist')
+}
+
+/** Throws if a file stands where the path needs a directory. */
+export function checkParents({ path, chain, found }: Trail): void {
+  if (found || chain[chain.length - 1].node.kind === 'directory') return
+  const file = [path.top, ...path.names.slice(0, chain.length - 1)].join('/')
+  throw new WnfsError('NOT_A_DIRECTORY', pathError('NOT_A_DIRECTORY', file, 'is not a directory').message, {
+    path: path.text,
+  })
+}
+
+/** The readable subtrees that make up a path: itself, or for `/` and `/shared` the trees below. */
+export async function subtreesAt(trees: Trees, path: Path): Promise<Found[]> {
+  if (path.top) return [await find(trees, path)]
+  const tops = trees.tops().filter((top) => isWithin(top, path.text) && trees.isReadable(top))
+  return Promise.all(tops.map((top) => find(trees, parsePath(top))))
+}

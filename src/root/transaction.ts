@@ -1,0 +1,53 @@
+import { WnfsError } from '../blocks/errors.ts'
+import { breathe, checkSignal, type Task } from '../blocks/task.ts'
+import type { Writer } from './api.ts'
+import type { Editor } from './editor.ts'
+import { Queue } from './queue.ts'
+import { TreeWriter } from './writer.ts'
+
+/** Runs a caller's function against an editor, and returns once all that it started has been applied. */
+export async function runTransaction<T>(
+  editor: Editor,
+  body: (tx: Writer) => T | Promise<T>,
+  task: Task,
+): Promise<T> {
+  const queue = new Queue()
+  let isOpen = true
+  let isAbandoned = false
+  /** Failures of writes that the function did not wait for, and so cannot have dealt with. */
+  const unseen: unknown[] = []
+  const ended = (): Promise<never> => Promise.reject(new WnfsError('CLOSED', 'This transaction has ended'))
+
+  const tx = new TreeWriter({
+    read: (read) => (!isOpen ? ended() : queue.isCallingOut ? read(editor) : queue.run(() => read(editor))),
+    write({ apply, callsOut }) {
+      if (!isOpen) return ended()
+      return queue.run(async () => {
+        if (isAbandoned) return
+        try {
+          checkSignal(task.signal)
+          await (callsOut ? queue.callOut(() => apply(editor)) : apply(editor))
+          task.step()
+        } catch (error) {
+          if (!isOpen) unseen.push(error)
+          throw error
+        }
+        const pause = breathe()
+        if (pause) await pause
+      })
+    },
+  })
+
+  let result: T
+  try {
+    result = await body(tx)
+  } catch (error) {
+    isAbandoned = true
+    throw error
+  } finally {
+    isOpen = false
+    await queue.run(async () => {})
+  }
+  if (unseen.length > 0) throw unseen[0]
+  return result
+}
