@@ -37,15 +37,8 @@ export class DiskHead implements Head {
   swap(expected: CID | undefined, next: CID, blocks: Block[] = []): boolean {
     const root = toLink(next)
     const hasMoved = this.#guard.around((checkWhole) => {
-      // Stored even if the swap is lost: the caller goes on to merge what it wrote.
+      if (readHead(this.#tables) !== (expected && toLink(expected))) return false
       for (const { cid, bytes } of blocks) this.#tables.put('blocks', cid.bytes, bytes)
-      if (readHead(this.#tables) !== (expected && toLink(expected))) {
-        this.#lease.hold(
-          'block',
-          blocks.map(({ cid }) => toLink(cid)),
-        )
-        return false
-      }
       checkWhole(root)
       writeHead(this.#tables, root)
       this.#hold(root)

@@ -54,11 +54,6 @@ export function checkFolderName(folder: string): void {
   }
 }
 
-/** A path of the tree that names can be added to. */
-export function treePath(path: string): string {
-  return path.replace(/\/+$/, '')
-}
-
 /** Gives fewer bytes than asked for only at the end of the file. */
 export function readAt(descriptor: number, position: number, length: number): Uint8Array {
   const bytes = Buffer.allocUnsafeSlow(length)

@@ -18,18 +18,10 @@ import { hasCode, pathError, type WnfsError } from '../blocks/errors.ts'
 import { breathe, checkSignal, Task, type TaskOptions } from '../blocks/task.ts'
 import { checkName } from '../merge/names.ts'
 import type { Entry, Reader, Stat } from '../root/api.ts'
+import { FileSystem } from '../root/file-system.ts'
+import { parsePath } from '../root/paths.ts'
 import { measure } from '../root/reader.ts'
-import {
-  checkFolderName,
-  closing,
-  diskError,
-  errnoOf,
-  holds,
-  onDisk,
-  type Skipped,
-  skipped,
-  treePath,
-} from './disk.ts'
+import { checkFolderName, closing, diskError, errnoOf, holds, onDisk, type Skipped, skipped } from './disk.ts'
 import { fitsPlatform, TakenNames } from './disk-names.ts'
 import { isStore } from './store-folder.ts'
 
@@ -60,13 +52,14 @@ export async function exportFolder(
   folder: string,
   options: ExportOptions = {},
 ): Promise<ExportResult> {
-  const exporter = new Exporter(reader, options)
-  const top = treePath(path)
+  const top = parsePath(path).text
   checkFolderName(folder)
-  const { type } = await reader.stat(top || '/')
+  const version = await frozen(reader)
+  const exporter = new Exporter(version, options)
+  const { type } = await version.stat(top)
   const cut = top.lastIndexOf('/')
-  if (type === 'directory') await measure(reader, top || '/')
-  const entries = type === 'directory' ? await reader.ls(top || '/') : [{ name: top.slice(cut + 1), type }]
+  if (type === 'directory') await measure(version, top)
+  const entries = type === 'directory' ? await version.ls(top) : [{ name: top.slice(cut + 1), type }]
 
   const target = resolve(folder)
   if (isStore(target))
@@ -81,6 +74,14 @@ export async function exportFolder(
   await exporter.directory(entries, type === 'directory' ? top : top.slice(0, cut), target)
   if (exporter.damage) throw exporter.damage
   return exporter.result
+}
+
+/** Others may write during an export, which must not mix two versions. */
+async function frozen(reader: Reader): Promise<Reader> {
+  if (!(reader instanceof FileSystem)) return reader
+  // Any read catches up with earlier calls and with the store's head.
+  await reader.exists('/')
+  return reader.at(reader.root)
 }
 
 class Exporter {

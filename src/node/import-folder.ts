@@ -5,7 +5,8 @@ import type { State } from '../blocks/store.ts'
 import { breathe, Task, type TaskOptions } from '../blocks/task.ts'
 import type { Reader } from '../root/api.ts'
 import type { FileSystem } from '../root/file-system.ts'
-import { checkFolderName, onDisk, type Skipped, treePath } from './disk.ts'
+import { parsePath, PUBLIC } from '../root/paths.ts'
+import { checkFolderName, onDisk, type Skipped } from './disk.ts'
 import { ImportIndex } from './import-index.ts'
 import { Mirror } from './mirror.ts'
 import { Scanner } from './scan.ts'
@@ -38,7 +39,9 @@ export async function importFolder(
   options: ImportOptions = {},
 ): Promise<ImportResult> {
   const task = new Task(options)
-  const top = treePath(path)
+  const { text: top, top: section } = parsePath(path)
+  if (!section)
+    throw pathError('INVALID_PATH', top, 'only lists the sections: import to a path such as /public/photos')
   checkFolderName(folder)
   const source = onDisk(folder, () => realpathSync(folder))
   if (isStore(source)) throw pathError('INVALID_ARGUMENT', folder, 'is a store, which cannot be imported')
@@ -47,7 +50,7 @@ export async function importFolder(
   const scanner = new Scanner(options)
   const scanned = await scanner.folder(source)
   // Public names are no secret, and an index of them must work with and without a key.
-  const secret = /^\/public(\/|$)/.test(top) ? 'public' : fs.key
+  const secret = section === PUBLIC ? 'public' : fs.key
   const index =
     options.state && secret ? await ImportIndex.load(options.state, secret, source, top) : undefined
 

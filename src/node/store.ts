@@ -2,6 +2,7 @@ import { hash } from 'node:crypto'
 import type { CID } from 'multiformats/cid'
 import { blockError, toLink } from '../blocks/link.ts'
 import type { Block, Blockstore, State, Store } from '../blocks/store.ts'
+import { leavesContentAtRemote } from '../sync/memory.ts'
 import { DiskHead } from './disk-head.ts'
 import { collectGarbage, type GcOptions, type GcResult } from './gc.ts'
 import { Lease } from './lease.ts'
@@ -35,12 +36,14 @@ export async function openStore(directory: string, options: OpenStoreOptions = {
   const lease = new Lease(tables.directory)
   const blockstore = blocksIn(tables, lease)
   const head = new DiskHead(tables, lease, blockstore)
+  const state = stateIn(tables)
   return {
     directory: tables.directory,
     blockstore,
     head,
-    state: stateIn(tables),
-    gc: (gcOptions) => collectGarbage(tables, gcOptions),
+    state,
+    gc: async ({ partial, ...rest } = {}) =>
+      collectGarbage(tables, { ...rest, partial: partial ?? (await leavesContentAtRemote(state)) }),
     async close() {
       head.stopWatching()
       await tables.close()

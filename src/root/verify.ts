@@ -85,7 +85,6 @@ export async function verify(
       if (!(options.partial && visit.role === 'root' && hasCode(error, 'MISSING_BLOCK')))
         note(locate(error, visit))
     }
-    blocks.discard()
     task.step()
     await breathe()
   }
@@ -108,7 +107,7 @@ async function recompute(blocks: Blocks, { role, link }: Visit): Promise<void> {
 
 async function isPureLogMerge(blocks: Blocks, link: Link): Promise<boolean> {
   const { mergeHistory = [] } = await blocks.load(link, decodeLogEntry)
-  return link === (await mergeLogs(blocks, mergeHistory))
+  return link === (await mergeLogs(blocks.scratch(), mergeHistory))
 }
 
 async function checkPretty(blocks: Blocks, link: Link): Promise<void> {
