@@ -40,7 +40,9 @@ export async function decodeCar(source: CarSource): Promise<Car> {
     received += value?.length
     return { start, bytes: value }
   })
-  const close = async (): Promise<void> => void (await chunks.return(undefined))
+  const close = async (): Promise<void> => {
+    await chunks.return()
+  }
 
   async function* blocks(): AsyncGenerator<CarBlock> {
     try {

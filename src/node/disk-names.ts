@@ -1,8 +1,8 @@
 import type { BigIntStats } from 'node:fs'
 
 /** Separators, stream and device names, and endings that Windows would drop. */
-// oxlint-disable-next-line no-control-regex -- Windows refuses control characters
 const NOT_ON_WINDOWS =
+  // oxlint-disable-next-line no-control-regex -- Windows refuses control characters
   /[\u0000-\u001f\\:*?"<>|]|[. ]$|^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[\d¹²³]) *(?:\.|$)/i
 
 export function fitsPlatform(name: string, platform: string = process.platform): boolean {

@@ -111,7 +111,7 @@ describe.each(['/public', '/private'])('%s', (section) => {
     shiftClock(5000)
     const store = await storeAt()
     const fs = await FileSystem.create({ ...store })
-    const names = [...'abcdefghijkl']
+    const names = Array.from({ length: 12 }, (_, i) => `file${i}`)
     const files = Object.fromEntries(names.map((name) => [name, 'disk']))
     const folder = folderWith(files)
     await fs.mkdir(top)
