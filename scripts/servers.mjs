@@ -9,7 +9,7 @@ import { startPostgres } from './servers/postgres.mjs'
 import { Daemons, freePorts } from './servers/processes.mjs'
 import { startRadosgw } from './servers/radosgw.mjs'
 
-/** @returns {Promise<{ storage: { postgres: string, s3: object }, stop(): Promise<void> }>} */
+/** @returns {Promise<{ storage: { postgres: string, s3: object }, stop: () => Promise<void> }>} */
 export async function startServers() {
   const folder = await mkdtemp(join(tmpdir(), 'wnfs-servers-'))
   // Under root PostgreSQL runs as another user, who has to reach its own folder in here.
