@@ -1,0 +1,2 @@
+export { type BrowserStore, openStore, type OpenStoreOptions } from './store.ts'
+export type { BrowserBlockstore } from './tables.ts'
