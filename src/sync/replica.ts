@@ -5,6 +5,7 @@ import { checkSignal, type TaskOptions } from '../blocks/task.ts'
 import { parseKey } from '../private/access-key.ts'
 import type { CreateOptions, OpenOptions, Resolver } from '../root/api.ts'
 import { FileSystem } from '../root/file-system.ts'
+import { readHead } from '../root/session.ts'
 import type { Counters, LiveOptions, Remote, SyncOptions, SyncResult, SyncState, SyncStatus } from './api.ts'
 import { asWnfsError, Connection } from './connection.ts'
 import { LazyBlockstore } from './lazy-store.ts'
@@ -84,7 +85,7 @@ export class Replica {
       'ALREADY_EXISTS',
       'The store holds a file system already. Open it and sync instead',
     )
-    if (await head?.get()) throw occupied
+    if (head && (await readHead(head))) throw occupied
     // A mistyped key is refused before the download.
     if (key !== undefined) parseKey(key)
 
