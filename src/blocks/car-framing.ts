@@ -1,18 +1,23 @@
-import { readBlockHead, readHeader } from '@ipld/car/decoder'
+import { varint } from 'multiformats'
+import { CID } from 'multiformats/cid'
 import { concat, isBytes } from './bytes.ts'
-import { messageOf, quote, WnfsError } from './errors.ts'
+import { asCount, asLinks, asMap, parseCbor } from './cbor.ts'
+import { hasCode, messageOf, quote, WnfsError } from './errors.ts'
 import { LIMITS, limitError } from './limits.ts'
 import { type Link, toLink } from './link.ts'
 
 /** Above a header with the most roots that one merge takes, and above any CID. */
 const FRAMING_BYTES = 64 * 1024
+/** Room for the four numbers that a CID starts with. */
+const CID_PREFIX_BYTES = 32
+const V2_HEADER = { bytes: 40, dataOffset: 16, dataSize: 24 }
 
 /** Gives the bytes at a position, or the next ones if it cannot jump. Gives none at the end. */
 export type Pull = (position: number) => Promise<{ start: number; bytes: Uint8Array } | undefined>
 
 /**
- * Reads a CAR's headers and steps over or through its blocks. `@ipld/car` parses; this feeds it, so
- * that no declared length is believed before it is checked and a cut is told from other damage.
+ * Reads a CAR's headers and steps over or through its blocks. Unlike `@ipld/car`, it believes no
+ * declared length before it is checked, and tells a cut from other damage.
  */
 export class CarFraming {
   readonly #pull: Pull
@@ -34,16 +39,23 @@ export class CarFraming {
 
   async roots(): Promise<Link[]> {
     try {
-      const header = await readHeader(this)
-      if (header.version === 2) this.#end = header.dataOffset + header.dataSize
-      if (this.#end < this.#position) throw new Error('its data ends before its header does')
-      return header.roots.map(toLink)
-    } catch (error) {
-      if (this.#sourceFailure) throw this.#sourceFailure.error
-      const version = /^Invalid CAR version: (\d+)$/.exec(messageOf(error))?.[1]
-      if (version) {
+      let header = await this.#header()
+      const version = asCount(header.get('version'), 'version')
+      if (version === 2) {
+        const fixed = new DataView(new Uint8Array(await this.take(V2_HEADER.bytes)).buffer)
+        const dataOffset = Number(fixed.getBigUint64(V2_HEADER.dataOffset, true))
+        this.#end = dataOffset + Number(fixed.getBigUint64(V2_HEADER.dataSize, true))
+        this.#seek(dataOffset - this.#position)
+        header = await this.#header()
+        if (header.get('version') !== 1) throw new Error('its data is not a CARv1')
+      } else if (version !== 1) {
         throw new WnfsError('UNSUPPORTED_VERSION', `This is a CAR of version ${version}; 1 and 2 are read`)
       }
+      if (this.#end < this.#position) throw new Error('its data ends before its header does')
+      return asLinks(header.get('roots'), 'roots')
+    } catch (error) {
+      if (this.#sourceFailure) throw this.#sourceFailure.error
+      if (hasCode(error, 'UNSUPPORTED_VERSION')) throw error
       const isEmpty = this.#position === 0 && this.#buffer.length === 0
       const problem = isEmpty ? 'it is empty' : 'it does not start with a whole CAR header'
       throw new WnfsError('INVALID_DATA', `This is not a CAR file: ${problem}`, { cause: error })
@@ -54,12 +66,15 @@ export class CarFraming {
   async nextBlock(): Promise<{ link: Link; length: number } | undefined> {
     const start = this.#position
     if (start === this.#end) return undefined
-    if ((await this.upTo(1)).length === 0) {
+    if ((await this.#peek(1)).length === 0) {
       if (this.#end === Infinity) return undefined
       throw this.#cutShort()
     }
     try {
-      const { cid, blockLength: length } = await readBlockHead(this)
+      const size = await this.#length()
+      const prefix = await this.#peek(CID_PREFIX_BYTES)
+      const cid = CID.decode(await this.#takeFraming(CID.inspectBytes(prefix).size))
+      const length = size - cid.bytes.length
       if (length > LIMITS.blockBytes)
         throw limitError(`The size of block ${cid.toString()}`, LIMITS.blockBytes)
       if (length < 0 || this.#position + length > this.#end)
@@ -75,30 +90,40 @@ export class CarFraming {
   }
 
   /** The bytes are a view of a larger buffer. */
-  async take(length: number, seek = true): Promise<Uint8Array> {
-    const bytes = await this.upTo(length)
+  async take(length: number): Promise<Uint8Array> {
+    const bytes = await this.#peek(length)
     if (bytes.length < length) throw this.#cutShort()
-    if (seek) this.#position += length
+    this.#position += length
     return bytes
   }
 
   async skip(length: number): Promise<void> {
     if (length === 0) return
-    this.seek(length - 1)
+    this.#seek(length - 1)
     await this.take(1)
   }
 
-  exactly(length: number, seek = false): Promise<Uint8Array> {
-    if (length > FRAMING_BYTES) throw new Error('a header is too long')
-    return this.take(length, seek)
+  async #header(): Promise<Map<string, unknown>> {
+    return asMap(parseCbor(await this.#takeFraming(await this.#length())), 'the header')
   }
 
-  seek(length: number): void {
+  async #length(): Promise<number> {
+    const [length, width] = varint.decode(await this.#peek(8))
+    this.#position += width
+    return length
+  }
+
+  #takeFraming(length: number): Promise<Uint8Array> {
+    if (length > FRAMING_BYTES) throw new Error('a header is too long')
+    return this.take(length)
+  }
+
+  #seek(length: number): void {
     if (length < 0) throw new Error('an offset points backwards')
     this.#position += length
   }
 
-  async upTo(length: number): Promise<Uint8Array> {
+  async #peek(length: number): Promise<Uint8Array> {
     if (this.#position + length > this.#bufferStart + this.#buffer.length) await this.#fill(length)
     const offset = this.#position - this.#bufferStart
     return this.#buffer.subarray(offset, offset + length)

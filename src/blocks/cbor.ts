@@ -10,12 +10,17 @@ export const encodeCbor: (value: unknown) => Uint8Array = encode
 // Maps, because file names such as `__proto__` are keys.
 const options = { ...decodeOptions, useMaps: true }
 
+/** Throws the parser's own errors. For a block, use `decodeCbor`. */
+export function parseCbor(bytes: Uint8Array): unknown {
+  return decode(bytes, options)
+}
+
 /**
  * Decodes a DAG-CBOR block and hands it to `read`, which picks it apart with the `as…` checks below.
  * Whatever goes wrong comes out as one error that names the block and what it should have been.
  */
 export function decodeCbor<T>(bytes: Uint8Array, link: Link, what: string, read: (value: unknown) => T): T {
-  return decoding(link, what, () => read(decode(bytes, options)))
+  return decoding(link, what, () => read(parseCbor(bytes)))
 }
 
 /** As `decodeCbor`, for any other parser. */

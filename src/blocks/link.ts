@@ -1,6 +1,13 @@
 import { sha256Binary } from '#platform'
 import { blake3 } from '@noble/hashes/blake3.js'
-import { bases } from 'multiformats/basics'
+import * as base2 from 'multiformats/bases/base2'
+import * as base8 from 'multiformats/bases/base8'
+import * as base10 from 'multiformats/bases/base10'
+import * as base16 from 'multiformats/bases/base16'
+import * as base32 from 'multiformats/bases/base32'
+import * as base36 from 'multiformats/bases/base36'
+import * as base58 from 'multiformats/bases/base58'
+import * as base64 from 'multiformats/bases/base64'
 import { CID, type MultibaseDecoder } from 'multiformats/cid'
 import { Digest } from 'multiformats/hashes/digest'
 import { fromBinary, toBinary } from './bytes.ts'
@@ -60,13 +67,12 @@ export function linkFor(codec: Codec, bytes: Uint8Array): Link {
 
 /** Throws unless the bytes are the ones that the link names. */
 export function verifyBlock(link: Link, bytes: Uint8Array): void {
-  const hash = link.charCodeAt(link.length - DIGEST_BYTES - 2)
-  const isPlain = link.length === 36 || link.length === 34
-  if (
-    !isPlain ||
-    link.charCodeAt(link.length - DIGEST_BYTES - 1) !== DIGEST_BYTES ||
-    (hash !== SHA2_256 && hash !== BLAKE3)
-  ) {
+  // Any other length needs the parser. Nest's root links to a block whose codec takes two bytes.
+  const isPlain = link.length === 36 && link.charCodeAt(1) < 0x80
+  const { code: hash, size } = isPlain
+    ? { code: link.charCodeAt(2), size: link.charCodeAt(3) }
+    : toCid(link).multihash
+  if (size !== DIGEST_BYTES || (hash !== SHA2_256 && hash !== BLAKE3)) {
     throw blockError('INVALID_DATA', link, 'is not hashed with SHA2-256 or BLAKE3')
   }
   const digest = hash === SHA2_256 ? sha256Binary(bytes) : toBinary(blake3(bytes))
@@ -86,7 +92,18 @@ export function parseLink(input: CID | string): Link {
 }
 
 function parseText(text: string): CID | undefined {
-  const base = Object.values(bases).find(({ prefix }) => text.startsWith(prefix))
+  // Named one by one: the full list brings an emoji alphabet, which is 2 KB of a browser's download.
+  const bases = Object.values({
+    ...base2,
+    ...base8,
+    ...base10,
+    ...base16,
+    ...base32,
+    ...base36,
+    ...base58,
+    ...base64,
+  })
+  const base = bases.find(({ prefix }) => text.startsWith(prefix))
   try {
     return CID.parse(text, base?.decoder as MultibaseDecoder<string> | undefined)
   } catch {

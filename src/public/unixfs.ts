@@ -2,14 +2,17 @@
  * UnixFS blocks. The ipfs-unixfs package throws on the packed sizes that rs-wnfs writes, so the
  * small message inside each dag-pb node is read and written here.
  */
-import * as dagPb from '@ipld/dag-pb'
+import { decode as decodeDagPb } from '@ipld/dag-pb'
 import type { Blocks } from '../blocks/blocks.ts'
+import { fromBinary, utf8 } from '../blocks/bytes.ts'
 import { decoding } from '../blocks/cbor.ts'
-import { DAG_PB, type Link, toCid, toLink } from '../blocks/link.ts'
+import { DAG_PB, type Link, toLink } from '../blocks/link.ts'
 import { decodeFields, decodePacked, encodeFields, type Field } from './protobuf.ts'
 
 export const UnixfsType = { raw: 0, directory: 1, file: 2, symlink: 4 } as const
 const FieldNumber = { type: 1, data: 2, fileSize: 3, blockSizes: 4 } as const
+const DagPbField = { data: 1, link: 2 } as const
+const LinkField = { hash: 1, name: 2, treeSize: 3 } as const
 
 export interface UnixfsBlock {
   readonly type: number
@@ -38,7 +41,7 @@ export const sum = (numbers: readonly number[]): number => numbers.reduce((total
 
 export function decodeUnixfs(bytes: Uint8Array, link: Link): UnixfsBlock {
   return decoding(link, 'a UnixFS node', () => {
-    const { Data, Links } = dagPb.decode(bytes)
+    const { Data, Links } = decodeDagPb(bytes)
     let type: number | undefined
     let data: Uint8Array = new Uint8Array()
     const blockSizes: number[] = []
@@ -95,12 +98,16 @@ function stage(
   children: readonly (readonly [string, Subgraph])[],
 ): Subgraph {
   // Sizes that others wrote are hints, and adding up hostile ones must not overflow.
-  const clamp = (size: number): number => Math.min(size, Number.MAX_SAFE_INTEGER)
-  const Links = children.map(([Name, { link, treeSize }]) => ({
-    Hash: toCid(link),
-    Name,
-    Tsize: clamp(treeSize),
-  }))
-  const bytes = dagPb.encode({ Data: encodeFields(fields), Links })
-  return { link: blocks.stage(DAG_PB, bytes), treeSize: bytes.length + sum(Links.map(({ Tsize }) => Tsize)) }
+  const sizes = children.map(([, { treeSize }]) => Math.min(treeSize, Number.MAX_SAFE_INTEGER))
+  const links = children.map(([name, { link }], i): Field => [
+    DagPbField.link,
+    encodeFields([
+      [LinkField.hash, fromBinary(link)],
+      [LinkField.name, utf8(name)],
+      [LinkField.treeSize, sizes[i]],
+    ]),
+  ])
+  // DAG-PB puts the links first, though their field number is the higher.
+  const bytes = encodeFields([...links, [DagPbField.data, encodeFields(fields)]])
+  return { link: blocks.stage(DAG_PB, bytes), treeSize: bytes.length + sum(sizes) }
 }

@@ -1,4 +1,4 @@
-import * as dagPb from '@ipld/dag-pb'
+import { decode as decodeDagPb } from '@ipld/dag-pb'
 import type { Blocks } from '../blocks/blocks.ts'
 import { asLink, asMap, checkVersion, decodeCbor, decoding, optional } from '../blocks/cbor.ts'
 import { CborWriter } from '../blocks/cbor-writer.ts'
@@ -54,7 +54,7 @@ export function decodeRoot(bytes: Uint8Array, link: Link): Root {
 
 function decodeNestRoot(bytes: Uint8Array, link: Link): Root {
   return decoding(link, WHAT, () => {
-    const links = new Map(dagPb.decode(bytes).Links.map(({ Name, Hash }) => [Name, toLink(Hash)]))
+    const links = new Map(decodeDagPb(bytes).Links.map(({ Name, Hash }) => [Name, toLink(Hash)]))
     const take = (name: string): Link => {
       const found = links.get(name)
       if (!found) throw new TypeError(`it has no link named ${name}`)
