@@ -56,14 +56,14 @@ export function checkFolderName(folder: string): void {
 
 /** Gives fewer bytes than asked for only at the end of the file. */
 export function readAt(descriptor: number, position: number, length: number): Uint8Array {
-  const bytes = Buffer.allocUnsafeSlow(length)
+  const bytes = Buffer.allocUnsafe(length)
   let filled = 0
   while (filled < length) {
     const count = readSync(descriptor, bytes, filled, length - filled, position + filled)
     if (count === 0) break
     filled += count
   }
-  return new Uint8Array(bytes.buffer, 0, filled)
+  return new Uint8Array(bytes.buffer, bytes.byteOffset, filled)
 }
 
 export async function closing<T>(descriptor: number, use: (descriptor: number) => Promise<T>): Promise<T> {

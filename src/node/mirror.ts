@@ -1,6 +1,6 @@
-import { constants, fstatSync, openSync } from 'node:fs'
+import { constants, openSync } from 'node:fs'
 import { sep } from 'node:path'
-import { hasCode, pathError } from '../blocks/errors.ts'
+import { hasCode } from '../blocks/errors.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import type { EntryType, Writer } from '../root/api.ts'
 import { CHUNK_BYTES, closing, holds, onDisk, readAt } from './disk.ts'
@@ -74,7 +74,7 @@ export class Mirror {
         if (!metadata) return 'unchanged'
         await this.#tx.setMetadata(path, metadata)
       } else {
-        await this.#tx.write(path, this.#content(descriptor, file), { metadata, signal: this.#task.signal })
+        await this.#tx.write(path, contentOf(descriptor, file, size), { metadata, signal: this.#task.signal })
       }
       return 'written'
     })
@@ -86,17 +86,6 @@ export class Mirror {
   async #holds(descriptor: number, { file, path }: Place): Promise<boolean> {
     const stored = this.#tx.readStream(path, { signal: this.#task.signal })
     return (await holds(descriptor, file, stored).catch(unlessDamaged)) ?? false
-  }
-
-  #content(descriptor: number, file: string): Uint8Array | Iterable<Uint8Array> {
-    const stats = onDisk(file, () => fstatSync(descriptor))
-    if (!stats.isFile()) throw pathError('NOT_A_FILE', file, 'was replaced during the import')
-    if (stats.size < CHUNK_BYTES) {
-      // One byte more shows that the end was reached: the file may have grown.
-      const bytes = onDisk(file, () => readAt(descriptor, 0, stats.size + 1))
-      if (bytes.length <= stats.size) return bytes
-    }
-    return chunksOf(descriptor, file)
   }
 
   #count(outcome: 'written' | 'unchanged', path: string, bytes = 0): void {
@@ -114,6 +103,15 @@ function canBecome(type: EntryType, entry: Scanned | undefined): boolean {
 /** Stored content that cannot be read is simply written again. */
 function unlessDamaged(error: unknown): undefined {
   if (!hasCode(error, 'MISSING_BLOCK', 'CORRUPT_BLOCK')) throw error
+}
+
+function contentOf(descriptor: number, file: string, size: number): Uint8Array | Iterable<Uint8Array> {
+  if (size < CHUNK_BYTES) {
+    // One byte more shows that the end was reached: the file may have grown since the scan.
+    const bytes = onDisk(file, () => readAt(descriptor, 0, size + 1))
+    if (bytes.length <= size) return bytes
+  }
+  return chunksOf(descriptor, file)
 }
 
 function* chunksOf(descriptor: number, file: string): Generator<Uint8Array> {
