@@ -38,7 +38,7 @@ export async function bundleCommand(outdir) {
 
 async function noticesFor(inputs) {
   const folders = new Set(inputs.flatMap((input) => input.match(/.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? []))
-  const notices = await Promise.all([...folders].sort().map((folder) => noticeFor(join(project, folder))))
+  const notices = await Promise.all([...folders].map((folder) => noticeFor(join(project, folder))))
   return ['The files in this folder include code from these packages.\n', ...notices].join('\n')
 }
 

@@ -16,6 +16,7 @@ const SECTIONS = ['/public', '/private']
 const SENDER = 'did:example:owner'
 
 await mkdir(fixtures, { recursive: true })
+await writeFile(join(fixtures, '.gitattributes'), '# Kept byte for byte.\n* -text\n')
 await makeDivergedPair()
 if (!existsSync(join(fixtures, 'v1'))) {
   const work = await mkdtemp(join(tmpdir(), 'wnfs-fixtures-'))
@@ -50,7 +51,7 @@ async function makeRelease(work, destination) {
   const url = `${relay.url}/notes`
   const device = (name) => commandIn(work, { WNFS_STORE: name, WNFS_TOKEN: relay.adminToken })
   const [owner, other, recipient] = ['owner', 'other', 'recipient'].map(device)
-  let token
+  let merged, pushed, token
   try {
     await owner('init --deletes apply --pretty')
     await writeSample(join(work, 'sample'))
@@ -80,23 +81,25 @@ async function makeRelease(work, destination) {
     }
     await owner('pack -o left.car')
     await other('pack -o right.car')
-    await owner('merge right.car')
-    await owner('pack -o merged.car')
+    merged = (await owner('merge right.car')).root
     for (const top of SECTIONS) await owner(`resolve ${top}/resolved.txt --file -`, 'settled\n')
-    await owner('sync')
+    pushed = (await owner('sync')).root
     token = (await owner(`token ${url} --access read --label fixture`)).token
   } finally {
     await relay.close()
   }
 
+  // Past one block in each section, so that both chunked forms are covered. Last, so that few files hold it.
+  await writeBoth(owner, 'large.txt', 'wnfs'.repeat(66_000))
+
   const manifest = {
     root: (await owner('pack -o owner.car')).root,
-    merged: (await owner('verify merged.car')).root,
-    relay: { name: 'notes', token },
+    merged,
+    relay: { name: 'notes', root: pushed, token },
     sender: SENDER,
     ...expectations(),
   }
-  const cars = ['owner.car', 'left.car', 'right.car', 'merged.car']
+  const cars = ['owner.car', 'left.car', 'right.car']
   for (const name of ['owner', 'recipient', 'relay', ...cars, 'rotated-out.key', 'snapshot.key']) {
     const filter = (file) => !/(lock\.mdb|leases)$/.test(file)
     await cp(join(work, name), join(destination, name), { recursive: true, filter })
@@ -134,8 +137,7 @@ function expectations() {
 }
 
 async function writeSample(folder) {
-  // Past one block in each section, so that both chunked forms are covered.
-  const files = { 'photos/first.txt': 'first\n', 'run.sh': '#!/bin/sh\n', 'large.txt': 'wnfs'.repeat(66_000) }
+  const files = { 'photos/first.txt': 'first\n', 'run.sh': '#!/bin/sh\n' }
   for (const [name, text] of Object.entries(files)) {
     await mkdir(dirname(join(folder, name)), { recursive: true })
     await writeFile(join(folder, name), text)

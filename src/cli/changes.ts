@@ -18,7 +18,7 @@ const PATCH_STYLES: Record<string, Style | undefined> = { '+': 'green', '-': 're
 
 const LARGEST_TEXT_BYTES = 16 * 1024 * 1024
 /** The search for the fewest edits is quadratic in their number. Past this, all lines are replaced. */
-const MOST_EDITS = 4000
+const MOST_EDITS = 2000
 
 export function* changeLines(output: Output, { type, path, from, patch }: ShownChange): Iterable<string> {
   const paths = from === undefined ? showName(path) : `${showName(from)} -> ${showName(path)}`

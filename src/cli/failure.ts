@@ -21,7 +21,6 @@ const REPAIR = '`wnfs verify` lists all damage, and `wnfs unpack GOOD.car` repai
 const GIVE_KEY = 'with --key-file FILE or in WNFS_KEY, or keep it in the store with `wnfs key import FILE`.'
 
 const HINTS: Partial<Record<ErrorCode, string>> = {
-  INVALID_PATH: 'Paths start with /public, /private or /exchange. `wnfs ls` shows what is there.',
   MISSING_BLOCK: REPAIR,
   CORRUPT_BLOCK: REPAIR,
   UNSUPPORTED_VERSION: 'A newer release of wnfs-sdk may read it.',
@@ -34,6 +33,13 @@ const HINTS: Partial<Record<ErrorCode, string>> = {
   FORBIDDEN: 'Put a token that allows this in WNFS_TOKEN. `wnfs token --help` says how to issue one.',
   RATE_LIMITED: 'Wait a little and run the command again.',
   UNRELATED: 'Use `wnfs clone URL` in another folder, or `wnfs sync --allow-unrelated` to merge the two.',
+}
+
+/** For paths in the file system. The same codes also come from the disk. */
+const TREE_HINTS: Partial<Record<ErrorCode, string>> = {
+  NOT_FOUND: '`wnfs ls DIRECTORY` shows what is there, and `wnfs log PATH` what once was.',
+  NOT_A_FILE: '`wnfs ls PATH` lists a directory, and `wnfs export PATH FOLDER` copies it out.',
+  NOT_A_DIRECTORY: '`wnfs stat PATH` shows what a path is.',
 }
 
 /** Says what to do about these failures of one call, where no better hint is known yet. */
@@ -53,7 +59,7 @@ export async function report(error: unknown, command: string, output: Output): P
   const isUsage = error instanceof UsageError
   const message = hideSecrets(code === 'ABORTED' ? 'Interrupted' : messageOf(error))
   const causes = causesOf(error).map(hideSecrets)
-  const hint = isUsage ? `\`${command} --help\` shows the usage, with examples.` : hintFor(error)
+  const hint = hintFor(error, command)
 
   if (output.isJson) {
     const details = { path: path && hideSecrets(path), cid, cause: causes[0], hint }
@@ -75,10 +81,14 @@ export function warnOf(error: unknown, output: Output): void {
   output.warn(hideSecrets([messageOf(error), ...causesOf(error)].join(': ')))
 }
 
-function hintFor(error: unknown): string | undefined {
+function hintFor(error: unknown, command: string): string | undefined {
+  const usage = `\`${command} --help\` shows the usage, with examples.`
+  if (error instanceof UsageError) return usage
   if (error instanceof Failure) return hideSecrets(error.hint)
-  if (error instanceof WnfsError) return HINTS[error.code]
-  return 'This is a fault in wnfs. Please report it, with the command that led to it.'
+  if (!(error instanceof WnfsError)) return 'This is a fault in wnfs. Please report it, with the command.'
+  const { code, path = '' } = error
+  if (code === 'INVALID_ARGUMENT' || code === 'INVALID_PATH') return usage
+  return (/^\/(public|private|exchange)\b/.test(path) ? TREE_HINTS[code] : undefined) ?? HINTS[code]
 }
 
 /** The messages further down the chain that say something new. */

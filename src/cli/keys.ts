@@ -61,7 +61,9 @@ export async function handOver(context: Context, key: string): Promise<void> {
       path: name,
     })
   }
-  await context.output.result({ file }, [`Wrote the key to ${quote(name)}`])
+  await context.output.result({ file }, [
+    `Wrote the key to ${quote(name)}. Keep it out of folders that you import.`,
+  ])
 }
 
 /** A folder in the store for files that hold secrets. */

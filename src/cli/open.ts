@@ -4,19 +4,20 @@ import type { Blockstore } from '../blocks/store.ts'
 import type { DiskStore } from '../node/store.ts'
 import type { Reader } from '../root/api.ts'
 import { FileSystem } from '../root/file-system.ts'
+import { EXCHANGE, parsePath, PUBLIC } from '../root/paths.ts'
 import { leavesContentAtRemote } from '../sync/memory.ts'
 import type { Context } from './context.ts'
 import { givenKey, storedKey } from './keys.ts'
 import { type OpenRoot, openRoot, overlay } from './roots.ts'
 import { findStore, headOf, useStore } from './store.ts'
 
-/** Takes a path as people type it, with or without the leading slash. */
+/** A path in its normal form, whichever slashes were typed. */
 export function treePath(text: string): string {
-  return `/${text}`.replace(/\/+/g, '/').replace(/(.)\/$/, '$1')
+  return parsePath(text).text
 }
 
 function needsKey(paths: string[]): boolean {
-  return paths.some((path) => !/^\/(public|exchange)(\/|$)/.test(path))
+  return paths.map(parsePath).some(({ top }) => top !== PUBLIC && top !== EXCHANGE)
 }
 
 /** The key that was given, else the store's. */

@@ -4,11 +4,13 @@ import { writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { CID } from 'multiformats/cid'
+import { Blocks } from '../blocks/blocks.ts'
 import { quote } from '../blocks/errors.ts'
-import { parseLink, toCid } from '../blocks/link.ts'
+import { parseLink, toCid, toLink } from '../blocks/link.ts'
 import { type Blockstore, MemoryBlockstore } from '../blocks/store.ts'
 import { openCar } from '../node/car-file.ts'
 import { diskError, onDisk } from '../node/disk.ts'
+import { loadRoot } from '../root/root-block.ts'
 import type { Context } from './context.ts'
 import { Failure, withHints } from './failure.ts'
 import { readInput, statOf } from './files.ts'
@@ -44,6 +46,11 @@ export async function openRoot(context: Context, name: string): Promise<OpenRoot
     const hint =
       'Name the CAR file or the remote that has it. `wnfs gc` removes earlier roots, but no history.'
     throw new Failure('NOT_FOUND', `${root.toString()} is not in the store`, hint, { cid: root })
+  }
+  if (kind === 'cid') {
+    await withHints(loadRoot(new Blocks(store.blockstore), toLink(root)), {
+      INVALID_DATA: 'A CID from `wnfs log` is a version, not a root. It goes to --at and to `wnfs restore`.',
+    })
   }
   return { root, blockstore: store.blockstore, kind }
 }

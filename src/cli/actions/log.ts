@@ -7,7 +7,7 @@ import { openForReading, treePath } from '../open.ts'
 import type { Output } from '../output.ts'
 import { showTime } from '../text.ts'
 
-type Logged = Version & { changes: ShownChange[] }
+type Logged = Omit<Version, 'changes'> & { changes: ShownChange[] }
 
 /** An import can change 100,000 paths. --json and --patch list them all. */
 const CHANGES_SHOWN = 20
@@ -33,7 +33,7 @@ async function* versionsOf(context: Context, fs: FileSystem, path: string): Asyn
     const after = patch ? await fs.at(version.cid, path) : undefined
     const before = patch && parent ? await fs.at(parent, path) : undefined
     const changes: ShownChange[] = []
-    for await (const change of fs.changes(path, version.cid)) {
+    for await (const change of version.changes()) {
       changes.push(after ? await withPatch(change, before, after) : change)
     }
     yield { ...version, changes }

@@ -75,7 +75,7 @@ export async function stat(context: Context, given: string): Promise<void> {
 }
 
 export async function find(context: Context, glob: string): Promise<void> {
-  const fs = await openForReading(context, glob.startsWith('/') ? glob : '/')
+  const fs = await openForReading(context, glob.startsWith('/public/') ? '/public' : '/')
   const paths = await fs.search(glob, context.task('Searching'))
   await context.output.result(paths, paths.map(showName))
 }
