@@ -1,5 +1,6 @@
 import type { Served } from '../sync/peer.ts'
 
+/** An S3 bucket that exists, and the keys to it. They are never looked for anywhere else. */
 export interface S3Options {
   /** The bucket, and a prefix in it if you like: `https://host/bucket/prefix` or `https://bucket.host`. */
   url: string
@@ -33,6 +34,7 @@ export interface RelayLimits {
   connections?: number
 }
 
+/** What `startRelay` takes. */
 export interface RelayOptions {
   /** A string is the folder of the embedded store, which is made if absent. */
   storage: string | ScaleOutStorage | PeerStorage
@@ -49,6 +51,7 @@ export interface RelayOptions {
   onError?: (error: unknown) => void
 }
 
+/** A relay that is listening. */
 export interface Relay {
   /** A file system's remote is `${url}/<name>`. */
   readonly url: string
@@ -60,6 +63,7 @@ export interface Relay {
 /** `write` includes `read`. */
 export type Access = 'read' | 'write'
 
+/** What can be shown of a token after it was issued. */
 export interface TokenInfo {
   /** Names the token in lists and for revoking. It grants nothing. */
   id: string
@@ -69,11 +73,13 @@ export interface TokenInfo {
   created: number
 }
 
+/** Taken by every call that manages tokens. */
 export interface AdminOptions {
   adminToken: string
   signal?: AbortSignal
 }
 
+/** What `issueToken` takes. */
 export interface IssueOptions extends AdminOptions {
   access: Access
   /** A note for people, such as whose device has the token. */

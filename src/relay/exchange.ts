@@ -29,12 +29,17 @@ export class Exchange {
     this.response = response
     this.#metrics = metrics
     this.ended = new Promise((resolve) => {
-      response.once('close', () => {
+      const { socket } = request
+      const end = (): void => {
+        socket.off('close', end)
         this.#isClosed = true
         resolve(response.writableEnded ? response.statusCode : CUT)
         // A cut upload ends through its body instead, so that all that did arrive is still stored.
         if (request.complete && !response.writableEnded) this.#aborter.abort(CONNECTION_CUT)
-      })
+      }
+      response.once('close', end)
+      // An answer that is queued behind another on its connection is not told when that closes.
+      socket.setMaxListeners(0).once('close', end)
     })
   }
 

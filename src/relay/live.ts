@@ -130,10 +130,10 @@ export class Live {
   }
 
   #refuse(socket: WebSocket, error: unknown): void {
+    setTimeout(() => socket.terminate(), GOODBYE_MILLISECONDS).unref()
     if (socket.readyState !== socket.OPEN) return
     const { status, message } = refusalFor(error, this.#services.report)
     const { read } = new TextEncoder().encodeInto(message, new Uint8Array(REASON_BYTES))
     socket.close(error === SHUTTING_DOWN ? GOING_AWAY : 4000 + status, message.slice(0, read))
-    setTimeout(() => socket.terminate(), GOODBYE_MILLISECONDS).unref()
   }
 }

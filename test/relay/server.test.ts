@@ -1,3 +1,5 @@
+import { once } from 'node:events'
+import { connect } from 'node:net'
 import { text } from 'node:stream/consumers'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { FileSystem, MemoryBlockstore } from 'wnfs-sdk'
@@ -245,6 +247,25 @@ describe('closing', () => {
     expect((await answer).statusCode).toBe(200)
     await closed
     expect(await new Caller(await testRelay({ storage }), 'notes').heads()).toEqual([snapshot.head])
+  })
+
+  test('it does not wait for a request that was queued behind another on a connection that is gone', async () => {
+    const asked: unknown[] = []
+    let answer = (): void => {}
+    const stalled = new Promise<undefined>((resolve) => (answer = () => resolve(undefined)))
+    const head = { get: () => (asked.push('head'), stalled), swap: () => false }
+    const relay = await testRelay({
+      storage: { peers: { notes: { blockstore: new MemoryBlockstore(), head } } },
+    })
+    const socket = connect(Number(new URL(relay.url).port), '127.0.0.1')
+    socket.write('GET /health HTTP/1.1\r\nhost: relay\r\n\r\n'.repeat(2))
+    await expect.poll(() => asked, PATIENCE).toHaveLength(1)
+    await once(socket.end().resume(), 'close')
+    answer()
+    const cut = (): Promise<number> =>
+      metric(relay.url, 'wnfs_relay_requests_total{route="health",status="499"}')
+    await expect.poll(cut, PATIENCE).toBe(2)
+    await relay.close()
   })
 
   test('it gives up on a client that has stalled, and keeps what that had sent', async () => {

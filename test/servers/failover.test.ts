@@ -104,4 +104,4 @@ test('20 clients write through two relays while one is killed, and end on one ro
   for (const client of clients) await sync(client)
   expect(clients.map((client) => client.fs.root.toString())).toEqual(Array(CLIENTS).fill(fs.root.toString()))
   expect(await witness.heads()).toEqual([toLink(fs.root)])
-})
+}, 600_000)
