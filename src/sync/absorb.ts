@@ -46,7 +46,10 @@ export async function absorb(
   }
   for (const group of slices(admitted, LIMITS.mergeHeads / 4)) {
     await attempt(group, async (roots) => {
-      if (force) return void (await fs.force(...roots.map(toCid)))
+      if (force) {
+        await fs.force(...roots.map(toCid))
+        return
+      }
       const merged = await fs.merge(...roots.map(toCid), { signal, resolve: resolve && settling(resolve) })
       outcome.conflicts = outcome.conflicts.concat(merged.conflicts)
       outcome.resurrected = outcome.resurrected.concat(merged.resurrected)

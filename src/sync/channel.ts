@@ -1,8 +1,8 @@
 import { hasCode, quote, WnfsError } from '../blocks/errors.ts'
-import type { Link } from '../blocks/link.ts'
+import { blockError, type Link } from '../blocks/link.ts'
 import { checkSignal } from '../blocks/task.ts'
 import type { Counters, Remote, RemoteStatus, Route } from './api.ts'
-import { unreachable } from './faults.ts'
+import { unlessAborted, unreachable } from './faults.ts'
 import {
   bitAt,
   MESSAGE_LIMITS,
@@ -75,10 +75,18 @@ export class Channel {
   /** Stores what arrives, also when the transfer breaks off. */
   pull(request: PullRequest, storage: BlockStorage): Promise<void> {
     const body = encodeMessage(encodeHeader(messages.pullRequest, request))
-    const total = request.trees.length === 0 ? request.blocks.length : undefined
+    const named = request.trees.length === 0 ? new Set(request.blocks) : undefined
+    const total = named?.size
+    async function* wanted(blocks: AsyncIterable<LinkedBlock>): AsyncGenerator<LinkedBlock> {
+      for await (const block of blocks) {
+        if (named?.delete(block.link) === false)
+          throw blockError('INVALID_DATA', block.link, 'was sent unasked')
+        yield block
+      }
+    }
     return this.#exchange('pull', body, async (reader) => {
       await reader.header(messages.pullAnswer)
-      await storeStream(storage, this.#metered('pull', reader.blocks(), total))
+      await storeStream(storage, this.#metered('pull', wanted(reader.blocks()), total))
       if (!reader.isWhole) throw this.#cut()
     })
   }
@@ -150,21 +158,10 @@ export class Channel {
   }
 
   /** Waits for the transport, which may ignore the signal. */
-  async #await<T>(call: () => Promise<T>): Promise<T> {
-    let abort = (): void => {}
-    try {
-      checkSignal(this.signal)
-      return await new Promise<T>((resolve, reject) => {
-        abort = reject
-        this.signal?.addEventListener('abort', abort)
-        call().then(resolve, reject)
-      })
-    } catch (error) {
-      checkSignal(this.signal)
+  #await<T>(call: () => Promise<T>): Promise<T> {
+    return unlessAborted(this.signal, call).catch((error: unknown) => {
       throw unreachable(this.name, error)
-    } finally {
-      this.signal?.removeEventListener('abort', abort)
-    }
+    })
   }
 
   async *#metered(

@@ -1,6 +1,5 @@
-import { hasCode, messageOf, quote, WnfsError } from '../blocks/errors.ts'
+import { hasCode, quote, WnfsError } from '../blocks/errors.ts'
 import { type Link, showLink, toCid, toLink } from '../blocks/link.ts'
-import { checkSignal } from '../blocks/task.ts'
 import type { FileSystem } from '../root/file-system.ts'
 import { merge } from '../root/merge.ts'
 import { absorb } from './absorb.ts'
@@ -8,15 +7,15 @@ import type { Remote, RemoteStatus, SetAside, SyncOptions, SyncResult, SyncState
 import { Channel, type Transfer } from './channel.ts'
 import { rootTree } from './children.ts'
 import { complete, download } from './download.ts'
+import { asWnfsError, unlessAborted } from './faults.ts'
 import { noteContentAtRemote } from './memory.ts'
 import { latestRoot } from './peer.ts'
-import { MESSAGE_LIMITS, type NegotiateAnswer } from './protocol.ts'
+import type { NegotiateAnswer } from './protocol.ts'
 import { noCounts, type Site } from './site.ts'
 import { CachedStorage } from './source.ts'
 import type { BlockStorage } from './storage.ts'
 import { Upload } from './upload.ts'
 
-const EARLIER_HEADS = 2
 const UNFINISHED_HEADS = 16
 const PROGRESS_MILLISECONDS = 50
 
@@ -35,6 +34,7 @@ export class Connection {
   readonly #site: Site
   #queue: Promise<unknown> = Promise.resolve()
   #rounds = 0
+  #controller = new AbortController()
   /** Heads that this process saw the file system take in. It only moves forward, so that stays true. */
   #merged = new Set<Link>()
   #faults = new Map<Link, WnfsError>()
@@ -53,8 +53,16 @@ export class Connection {
     this.#site = site
   }
 
-  /** Settles when no round is running or waiting. */
-  get idle(): Promise<unknown> {
+  /** Is aborted by the next `pause`. */
+  get signal(): AbortSignal {
+    return this.#controller.signal
+  }
+
+  /** Aborts every round, and settles when none is left. */
+  pause(): Promise<unknown> {
+    this.isLive = false
+    this.#controller.abort()
+    this.#controller = new AbortController()
     return this.#queue
   }
 
@@ -95,11 +103,11 @@ export class Connection {
       const { channel, storage } = round
       const notice = this.#notice
       const start = toLink(await latestRoot(fs))
-      const borrowing = { except: this.remote, signal: options.signal }
+      const borrowing = { except: this.remote, signal: channel.signal }
       const upload = new Upload(channel, storage, (trees) => this.#site.borrowTrees(trees, borrowing))
-      const offer = await upload.earlyOffer(start, await this.#held(this.#site.memoryOf(this.remote).heads))
-      const have = await this.#held([start, ...this.#knownRoots()])
-      const answer = await channel.negotiate({ have, offer, lazy: this.#site.isLazy }, upload.verdicts)
+      const lastHeads = await this.#site.held(this.#site.memoryOf(this.remote).heads)
+      const have = await this.#site.held([start, ...this.#site.knownRoots(this.remote)])
+      const answer = await upload.negotiate({ have, lazy: this.#site.isLazy }, start, lastHeads)
       this.#answered = answer.heads
       this.#site.onChange()
       await this.#takeIn(round, fs, answer, have)
@@ -118,7 +126,7 @@ export class Connection {
         throw new WnfsError('NOT_FOUND', `Nothing has been pushed to ${quote(this.remote.name)} yet`)
       }
       this.#faults = await this.#download(round, answer.heads, [], answer)
-      this.#noteHeads(answer.heads)
+      this.#site.noteHeads(this.remote, answer.heads)
       const whole = answer.heads.filter((head) => !this.#faults.has(head))
       if (whole.length === 0) throw this.#faults.get(answer.heads[0])
       return whole
@@ -141,31 +149,38 @@ export class Connection {
   }
 
   #run<T>(options: SyncOptions, work: (round: Round) => Promise<T>): Promise<T> {
-    const run = async (): Promise<T> => {
-      try {
-        checkSignal(options.signal)
-        await this.#site.recall(this.remote)
-        this.#answered = []
-        const outcome = await work(this.#newRound(options))
-        await this.#site.remember(this.remote)
-        this.#error = undefined
-        return outcome
-      } catch (error) {
-        if (!hasCode(error, 'ABORTED')) this.#error = asWnfsError(error)
-        // What was learnt before the failure spares the next round work. The first error is the one to report.
-        await this.#site.remember(this.remote).catch(() => undefined)
-        throw error
-      } finally {
-        this.#rounds--
-        this.#transfer = undefined
-        this.#site.onChange()
-      }
-    }
+    const signal = options.signal ? AbortSignal.any([this.signal, options.signal]) : this.signal
+    const before = this.#queue
     this.#rounds++
     this.#site.onChange()
-    const running = this.#queue.then(run)
-    this.#queue = running.catch(() => undefined)
+    const running = unlessAborted(signal, () => before)
+      .then(() => this.#play(this.#newRound({ ...options, signal }), work))
+      .finally(() => {
+        this.#rounds--
+        this.#site.onChange()
+      })
+    this.#queue = running.catch(() => before).then(() => undefined)
     return running
+  }
+
+  async #play<T>(round: Round, work: (round: Round) => Promise<T>): Promise<T> {
+    await this.#site.recall(this.remote).catch((error: unknown) => {
+      throw (this.#error = asWnfsError(error))
+    })
+    this.#answered = []
+    try {
+      const outcome = await work(round)
+      await this.#site.remember(this.remote)
+      this.#error = undefined
+      return outcome
+    } catch (error) {
+      if (!hasCode(error, 'ABORTED')) this.#error = asWnfsError(error)
+      // What was learnt before the failure spares the next round work. The first error is the one to report.
+      await this.#site.remember(this.remote).catch(() => undefined)
+      throw error
+    } finally {
+      this.#transfer = undefined
+    }
   }
 
   #newRound(options: SyncOptions): Round {
@@ -202,7 +217,7 @@ export class Connection {
 
     for (const [head, fault] of await this.#download(round, news, [root], answer))
       this.#faults.set(head, fault)
-    this.#noteHeads(heads)
+    this.#site.noteHeads(this.remote, heads)
     await this.#merge(
       round,
       fs,
@@ -223,7 +238,7 @@ export class Connection {
     answer: NegotiateAnswer,
   ): Promise<Map<Link, WnfsError>> {
     const resume = async (open: Link[]): Promise<Link[]> => {
-      const earlier = await this.#held(this.#site.memoryOf(this.remote).unfinished)
+      const earlier = await this.#site.held(this.#site.memoryOf(this.remote).unfinished)
       this.#site.note(this.remote, {
         unfinished: [...new Set([...open, ...earlier])].slice(0, UNFINISHED_HEADS),
       })
@@ -255,10 +270,14 @@ export class Connection {
     const standoff = [root, ...heads.toSorted()].join()
     const isDone = isListed && (merged.length <= 1 || !writable || standoff === this.#standoff)
     if (!isDone && writable) {
+      if (heads.length === 0) this.#site.note(this.remote, { synced: undefined })
       const after = await upload.push(root, heads)
       if (isListed) this.#standoff = standoff
       this.#merged.add(root)
-      this.#noteHeads([root, ...heads.filter((head) => head !== root && after.includes(head))])
+      this.#site.noteHeads(this.remote, [
+        root,
+        ...heads.filter((head) => head !== root && after.includes(head)),
+      ])
       this.#answered = after
     } else if (!isDone && !(await isMergeOf(fs, root, merged))) {
       throw new WnfsError(
@@ -267,29 +286,6 @@ export class Connection {
       )
     }
     this.#site.note(this.remote, { synced: root })
-  }
-
-  #noteHeads(heads: Link[]): void {
-    const before = this.#site.memoryOf(this.remote)
-    const earlier = [...new Set([...before.heads, ...before.earlier])].filter((head) => !heads.includes(head))
-    this.#site.note(this.remote, { heads, earlier: earlier.slice(0, EARLIER_HEADS), unfinished: [] })
-  }
-
-  /** This remote's first. What came from the others may have reached it by another way. */
-  #knownRoots(): Link[] {
-    const { heads, earlier } = this.#site.memoryOf(this.remote)
-    return [
-      ...heads,
-      ...earlier,
-      ...this.#site.remotes.flatMap((remote) => this.#site.memoryOf(remote).heads),
-    ]
-  }
-
-  /** The roots that gc has not removed. */
-  async #held(roots: Link[]): Promise<Link[]> {
-    const distinct = [...new Set(roots)].slice(0, MESSAGE_LIMITS.bases)
-    const isHeld = await this.#site.storage.has(distinct)
-    return distinct.filter((_, i) => isHeld[i])
   }
 
   #setAside(): SetAside[] {
@@ -313,12 +309,4 @@ export class Connection {
 /** Whether the root adds nothing of its own to the heads. */
 async function isMergeOf(fs: FileSystem, root: Link, heads: Link[]): Promise<boolean> {
   return heads.length > 1 && toLink((await merge(fs.blockstore, heads.map(toCid))).root) === root
-}
-
-/** A resolver or a callback may throw anything. */
-export function asWnfsError(error: unknown): WnfsError {
-  if (error instanceof WnfsError) return error
-  return new WnfsError('ABORTED', `The sync was ended by an error: ${quote(messageOf(error))}`, {
-    cause: error,
-  })
 }

@@ -32,14 +32,14 @@ export function backoff(failures: number, { retryDelay, maxRetryDelay }: Timing)
 export interface LiveTask {
   fs: FileSystem
   timing: Timing
-  signal: AbortSignal
   onRound: (result: SyncResult) => void
 }
 
-/** Keeps one remote in sync until the signal is aborted. */
+/** Keeps one remote in sync until its connection is paused. */
 export class Live {
   readonly #connection: Connection
   readonly #task: LiveTask
+  readonly #signal: AbortSignal
   #wake: () => void = () => {}
   #stopListening: (() => void) | undefined
   #reconnection: ReturnType<typeof setTimeout> | undefined
@@ -51,10 +51,12 @@ export class Live {
   constructor(connection: Connection, task: LiveTask) {
     this.#connection = connection
     this.#task = task
+    this.#signal = connection.signal
   }
 
   async run(): Promise<void> {
-    const { fs, signal } = this.#task
+    const { fs } = this.#task
+    const signal = this.#signal
     const wake = (): void => this.#wake()
     const online = (): void => this.#back()
     const unsubscribe = fs.on('change', wake)
@@ -74,13 +76,13 @@ export class Live {
   }
 
   async #loop(): Promise<void> {
-    const { fs, timing, signal, onRound } = this.#task
+    const { fs, timing, onRound } = this.#task
     const connection = this.#connection
-    for (let failures = 0, isPoll = false; !signal.aborted;) {
+    for (let failures = 0, isPoll = false; !this.#signal.aborted;) {
       const notices = this.#notices
       this.#isBack = false
       try {
-        const result = await connection.sync(fs, { signal })
+        const result = await connection.sync(fs, {})
         failures = 0
         // News that no notice told of: the socket may have died without a word.
         if (isPoll && result.blocksReceived > 0 && notices === this.#notices) this.#listen()
@@ -101,7 +103,7 @@ export class Live {
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, milliseconds, false)
       this.#wake = () => {
-        if (!this.#task.signal.aborted && !isOver()) return
+        if (!this.#signal.aborted && !isOver()) return
         clearTimeout(timer)
         resolve(true)
       }
@@ -119,7 +121,7 @@ export class Live {
     this.#stopListening?.()
     this.#stopListening = undefined
     const onClose = (): void => {
-      if (this.#task.signal.aborted) return
+      if (this.#signal.aborted) return
       clearTimeout(this.#reconnection)
       this.#reconnection = setTimeout(
         () => this.#listen(),

@@ -21,7 +21,7 @@ export interface PeerOptions {
 
 interface Owner {
   root(): Promise<CID | undefined>
-  take(head: CID): Promise<void>
+  take(head: CID): Promise<unknown>
   watch(listener: () => void): () => void
 }
 
@@ -67,7 +67,7 @@ export async function latestRoot(fs: FileSystem): Promise<CID> {
 function fileSystemOwner(fs: FileSystem): Owner {
   return {
     root: () => latestRoot(fs),
-    take: async (head) => void (await fs.merge(head)),
+    take: (head) => fs.merge(head),
     watch: (listener) => fs.on('change', listener),
   }
 }

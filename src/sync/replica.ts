@@ -7,7 +7,8 @@ import type { CreateOptions, OpenOptions, Resolver } from '../root/api.ts'
 import { FileSystem } from '../root/file-system.ts'
 import { readHead } from '../root/session.ts'
 import type { Counters, LiveOptions, Remote, SyncOptions, SyncResult, SyncState, SyncStatus } from './api.ts'
-import { asWnfsError, Connection } from './connection.ts'
+import { Connection } from './connection.ts'
+import { asWnfsError } from './faults.ts'
 import { LazyBlockstore } from './lazy-store.ts'
 import { Live, timingOf } from './live.ts'
 import { leavesContentAtRemote, noteContentAtRemote, transientState } from './memory.ts'
@@ -50,7 +51,6 @@ export class Replica {
     status: new Set(),
     sync: new Set(),
   }
-  #controller = new AbortController()
   #live: Promise<unknown> | undefined
   #snapshot: { root: string; status: SyncStatus } | undefined
 
@@ -145,7 +145,6 @@ export class Replica {
   /** Fetches, merges and pushes once, with every remote. Throws only if all of them fail. */
   async sync(options: SyncOptions = {}): Promise<SyncResult> {
     if (this.#connections.length === 0) throw noRemote()
-    const signal = AbortSignal.any([this.#controller.signal, ...(options.signal ? [options.signal] : [])])
     const result: SyncResult = {
       ...noCounts(),
       root: this.fs.root,
@@ -156,18 +155,20 @@ export class Replica {
     }
     const failures = new Map<Connection, unknown>()
     const round = (connection: Connection, force: boolean | undefined): Promise<void> =>
-      connection.sync(this.fs, { ...options, force, signal }).then(
+      connection.sync(this.fs, { ...options, force }).then(
         (part) => add(result, part),
         (error: unknown) => void failures.set(connection, error),
       )
 
+    const paused = this.#connections[0].signal
     await Promise.all(this.#connections.map((connection) => round(connection, options.force)))
+    checkSignal(paused)
     // What one remote brought is passed on to those that were done by then.
     const working = this.#connections.filter((connection) => !failures.has(connection))
     const outdated = working.length > 1 ? working.filter((connection) => connection.isUnsent(this.fs)) : []
     await Promise.all(outdated.map((connection) => round(connection, false)))
 
-    checkSignal(signal)
+    for (const signal of [paused, options.signal]) checkSignal(signal)
     if (failures.size === this.#connections.length) throw failures.get(this.#connections[0])
     result.root = this.fs.root
     result.setAside = this.status.remotes.flatMap(({ setAside }) => setAside)
@@ -185,7 +186,7 @@ export class Replica {
     if (this.#connections.length === 0) throw noRemote()
     if (this.#live) return
     const onRound = (result: SyncResult): void => this.#emit('sync', result)
-    const task = { fs: this.fs, timing, signal: this.#controller.signal, onRound }
+    const task = { fs: this.fs, timing, onRound }
     for (const connection of this.#connections) connection.isLive = true
     this.#live = Promise.all(this.#connections.map((connection) => new Live(connection, task).run()))
   }
@@ -193,11 +194,8 @@ export class Replica {
   /** Ends live mode and aborts syncs under way. Once it resolves, no timer or socket is left and the store may be closed. */
   async pause(): Promise<void> {
     const live = this.#live
-    this.#controller.abort()
-    this.#controller = new AbortController()
     this.#live = undefined
-    for (const connection of this.#connections) connection.isLive = false
-    await Promise.all([live, ...this.#connections.map(({ idle }) => idle)])
+    await Promise.all([live, ...this.#connections.map((connection) => connection.pause())])
     this.#site.onChange()
   }
 

@@ -8,8 +8,11 @@ import { Channel } from './channel.ts'
 import type { Tree } from './children.ts'
 import { complete } from './download.ts'
 import { BLANK, type Memory, recall, remember } from './memory.ts'
+import { MESSAGE_LIMITS } from './protocol.ts'
 import { absentFrom } from './source.ts'
 import type { BlockStorage } from './storage.ts'
+
+const EARLIER_HEADS = 2
 
 export function noCounts(): Counters {
   return { requests: 0, blocksSent: 0, blocksReceived: 0, bytesSent: 0, bytesReceived: 0 }
@@ -49,6 +52,25 @@ export class Site {
 
   note(remote: Remote, change: Partial<Memory>): void {
     this.#memories.set(remote, { ...this.memoryOf(remote), ...change })
+  }
+
+  noteHeads(remote: Remote, heads: Link[]): void {
+    const before = this.memoryOf(remote)
+    const earlier = [...new Set([...before.heads, ...before.earlier])].filter((head) => !heads.includes(head))
+    this.note(remote, { heads, earlier: earlier.slice(0, EARLIER_HEADS), unfinished: [] })
+  }
+
+  /** This remote's first. What came from the others may have reached it by another way. */
+  knownRoots(remote: Remote): Link[] {
+    const { heads, earlier } = this.memoryOf(remote)
+    return [...heads, ...earlier, ...this.remotes.flatMap((other) => this.memoryOf(other).heads)]
+  }
+
+  /** The roots that gc has not removed. */
+  async held(roots: Link[]): Promise<Link[]> {
+    const distinct = [...new Set(roots)].slice(0, MESSAGE_LIMITS.bases)
+    const isHeld = await this.storage.has(distinct)
+    return distinct.filter((_, i) => isHeld[i])
   }
 
   remember(remote: Remote): Promise<void> {

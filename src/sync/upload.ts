@@ -1,11 +1,11 @@
-import { quote } from '../blocks/errors.ts'
+import { hasCode, quote } from '../blocks/errors.ts'
 import { blockError, type Link } from '../blocks/link.ts'
 import type { Channel } from './channel.ts'
 import { markOf, rootTree, type Tree } from './children.ts'
 import { survey } from './descend.ts'
 import { difference } from './difference.ts'
 import { withPatches } from './forest-patch.ts'
-import type { ForestPatch } from './protocol.ts'
+import type { ForestPatch, NegotiateAnswer, NegotiateRequest } from './protocol.ts'
 import { absentFrom, readBlocks, slices } from './source.ts'
 import type { BlockSource } from './storage.ts'
 
@@ -24,7 +24,7 @@ interface Plan {
 /** One push, from the first guess at what the host lacks to its acceptance of the head. */
 export class Upload {
   /** Whether the host lacks a block, for those that it was asked about. */
-  readonly verdicts = new Map<Link, boolean>()
+  readonly #verdicts = new Map<Link, boolean>()
   readonly #channel: Channel
   readonly #source: BlockSource
   readonly #borrow: (trees: Tree[]) => Promise<void>
@@ -37,10 +37,20 @@ export class Upload {
     this.#borrow = borrow
   }
 
-  /** What to offer in the first request, going by the heads that the host had last time. */
-  async earlyOffer(root: Link, lastHeads: Link[]): Promise<Link[]> {
+  /** The first request of a sync. It offers what is new since the heads that the host had last time. */
+  async negotiate(
+    request: Omit<NegotiateRequest, 'offer'>,
+    root: Link,
+    lastHeads: Link[],
+  ): Promise<NegotiateAnswer> {
     this.#early = lastHeads.length > 0 ? await this.#plan(root, lastHeads, EARLY_OFFER_LINKS) : undefined
-    return this.#early?.trees.map(({ link }) => link) ?? []
+    const offer = this.#early?.trees.map(({ link }) => link) ?? []
+    try {
+      return await this.#channel.negotiate({ ...request, offer }, this.#verdicts)
+    } catch (error) {
+      if (offer.length === 0 || !hasCode(error, 'LIMIT_EXCEEDED')) throw error
+      return this.negotiate(request, root, [])
+    }
   }
 
   /** Returns the host's heads once it has accepted the root. */
@@ -69,7 +79,7 @@ export class Upload {
         throw blockError('MISSING_BLOCK', answer.missing[0].link, problem)
       }
       patches = []
-      this.verdicts.clear()
+      this.#verdicts.clear()
     }
   }
 
@@ -96,13 +106,13 @@ export class Upload {
   }
 
   async #lacking(trees: Tree[], leeway: number): Promise<Tree[]> {
-    const unasked = [...new Set(trees.map(({ link }) => link))].filter((link) => !this.verdicts.has(link))
+    const unasked = [...new Set(trees.map(({ link }) => link))].filter((link) => !this.#verdicts.has(link))
     if (unasked.length > leeway) {
       for (const offer of slices(unasked, this.#channel.room.links)) {
-        await this.#channel.negotiate({ have: [], offer, lazy: false }, this.verdicts)
+        await this.#channel.negotiate({ have: [], offer, lazy: false }, this.#verdicts)
       }
     }
-    return trees.filter(({ link }) => this.verdicts.get(link) !== false)
+    return trees.filter(({ link }) => this.#verdicts.get(link) !== false)
   }
 
   /** The links to send, once the store has them all. */

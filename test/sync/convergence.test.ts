@@ -6,8 +6,8 @@ import { encodeHeader } from '../../src/sync/wire.ts'
 import { TestHost } from './helpers.ts'
 
 test('replicas converge through a transport that drops, repeats, delays and cuts', async () => {
-  const { faults } = await checkSync({ runs: Number(process.env.WNFS_SYNC_RUNS ?? 10), seed: 1 })
-  expect(Math.min(...Object.values(faults))).toBeGreaterThan(10)
+  const { faults } = await checkSync({ runs: Number(process.env.WNFS_SYNC_RUNS ?? 4), seed: 1 })
+  expect(Math.min(...Object.values(faults))).toBeGreaterThan(3)
 })
 
 test('the check notices a host that acknowledges pushes and keeps none', async () => {

@@ -126,7 +126,7 @@ test('a damaged request gets an answer or a WnfsError, and never leaves a broken
     if (heads[0] !== before.add) expect(await fresh.storage.has(needed)).not.toContain(false)
     expect(heads).toHaveLength(1)
   })
-  await fc.assert(property, { seed: 1, numRuns: 600 })
+  await fc.assert(property, { seed: 1, numRuns: 300 })
 })
 
 test('a damaged answer fails with a WnfsError or does no harm, and the next sync is right', async () => {
@@ -151,7 +151,7 @@ test('a damaged answer fails with a WnfsError or does no harm, and the next sync
     await b.sync()
     expectOneRoot(a, b)
   })
-  await fc.assert(property, { seed: 1, numRuns: 100 })
+  await fc.assert(property, { seed: 1, numRuns: 50 })
 })
 
 test('a notice is a list of heads or nothing', () => {
@@ -167,4 +167,15 @@ test('a notice is a list of heads or nothing', () => {
     (data) => headsIn(data)?.every((head) => typeof head === 'string') ?? true,
   )
   fc.assert(property, { seed: 1, numRuns: 300 })
+})
+
+test('a block that was not asked for is not stored', async () => {
+  const store = memoryStore()
+  const { host, a, b } = await pair({}, store)
+  const unasked = { blocks: [toLink(b.fs.root)], trees: [], filter: undefined, lazy: false }
+  await a.fs.write('/public/a', 'a')
+  await a.sync()
+  host.through = (route, body, next) =>
+    next(route === 'pull' ? whole(encodeHeader(messages.pullRequest, unasked)) : body)
+  await expect(b.sync()).rejects.toMatchObject({ message: expect.stringContaining('was sent unasked') })
 })

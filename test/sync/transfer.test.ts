@@ -158,7 +158,9 @@ describe.each([
       return next(cutAfter(body, 9001, quietly)).catch(() => Promise.reject(new Error('cut')))
     }
     for (let cuts = 0; cuts < 50; cuts++) {
-      const outcome = await call().catch((error) => void expect(error).toMatchObject({ code: 'UNREACHABLE' }))
+      const outcome = await call().catch((error) => {
+        expect(error).toMatchObject({ code: 'UNREACHABLE' })
+      })
       if (!outcome) continue
       expect(cuts).toBeGreaterThan(3)
       host.through = undefined
@@ -316,6 +318,12 @@ test("a push is split to fit the host's limit, and one block above it is refused
   await a.sync()
   expect(host.routes.filter((route) => route === 'push').length).toBeGreaterThan(5)
   await expectWhole((await Replica.clone({ remotes: [host] })).fs)
+  // Few enough to be offered with the first request, and too many for the host to take that.
+  await a.fs.transaction(async (tx) => {
+    for (let i = 0; i < 245; i++) await tx.write(`/public/more/${i}`, `file ${i}`)
+  })
+  await a.sync()
+  expect(await host.heads()).toEqual([String(a.fs.root)])
   await a.fs.write('/public/large', noise(30_000))
   await expect(a.sync()).rejects.toMatchObject({
     code: 'LIMIT_EXCEEDED',
