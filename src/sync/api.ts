@@ -6,6 +6,7 @@ import type { Conflict } from '../root/api.ts'
 /** The requests of the protocol. Only `push` changes anything. */
 export type Route = 'negotiate' | 'pull' | 'push'
 
+/** Hears a remote's notices. */
 export interface RemoteListener {
   /** The remote's heads as CID strings: once on connecting, then whenever they change. */
   onHeads(heads: string[]): void
@@ -28,6 +29,7 @@ export interface Remote {
   listen?(listener: RemoteListener): () => void
 }
 
+/** For one call of `sync`. */
 export interface SyncOptions extends TaskOptions {
   /** Keep the local content and push a forced version that overrides the remotes' heads. */
   force?: boolean
@@ -35,6 +37,7 @@ export interface SyncOptions extends TaskOptions {
   allowUnrelated?: boolean
 }
 
+/** What has travelled. */
 export interface Counters {
   requests: number
   blocksSent: number
@@ -51,6 +54,7 @@ export interface SetAside {
   error: WnfsError
 }
 
+/** The outcome of one sync, and what travelled for it. */
 export interface SyncResult extends Counters {
   root: CID
   /** What this sync's merges found and no resolver settled. */
@@ -67,6 +71,7 @@ export interface SyncResult extends Counters {
  */
 export type SyncState = 'backfilling' | 'catching-up' | 'ready' | 'paused'
 
+/** How a replica stands with one remote. */
 export interface RemoteStatus {
   name: string
   state: SyncState

@@ -14,6 +14,7 @@ import type { HostStorage } from './storage.ts'
 /** An open file system, or a store as `openStore` gives it. Serving needs no key. */
 export type Served = FileSystem | { blockstore: Blockstore; head: Head }
 
+/** How a peer appears to a replica. */
 export interface PeerOptions {
   /** Tells a replica's peers apart. Default `'peer'`. */
   name?: string

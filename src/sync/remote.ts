@@ -7,6 +7,7 @@ import { CONTENT_TYPE, PROTOCOL_VERSION } from './protocol.ts'
 import { refusalOf } from './refusal.ts'
 import { listenAt } from './socket.ts'
 
+/** How to reach a relay. */
 export interface RemoteOptions {
   /** A function is asked before each request, so a token can be renewed. */
   token?: string | (() => string | Promise<string>)

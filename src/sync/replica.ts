@@ -15,6 +15,7 @@ import { leavesContentAtRemote, noteContentAtRemote, transientState } from './me
 import { noCounts, Site } from './site.ts'
 import { storageOver } from './source.ts'
 
+/** What a replica takes beyond the options of its file system. */
 export interface ReplicaOptions {
   remotes: readonly Remote[]
   /** Keeps what is known of each remote between runs. `openStore` gives one. */
@@ -25,6 +26,7 @@ export interface ReplicaOptions {
   content?: 'local' | 'remote'
 }
 
+/** Without a `blockstore`, the clone is kept in memory. */
 export interface CloneOptions extends ReplicaOptions, TaskOptions, Omit<OpenOptions, 'blockstore' | 'root'> {
   blockstore?: Blockstore
 }

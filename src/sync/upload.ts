@@ -9,8 +9,8 @@ import type { ForestPatch, NegotiateAnswer, NegotiateRequest } from './protocol.
 import { absentFrom, readBlocks, slices } from './source.ts'
 import type { BlockSource } from './storage.ts'
 
-/** What goes along with the first request, before the host has told its limits. */
-const EARLY_OFFER_LINKS = 512
+/** What goes along with the first request, before the host has told its limits: a file of 2 GiB. */
+const EARLY_OFFER_LINKS = 8400
 /** The blocks of a merge that was just made are new, and not worth a request to ask about. */
 const UNOFFERED_BLOCKS = 256
 

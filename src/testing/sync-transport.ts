@@ -16,6 +16,7 @@ export interface NetworkFaults {
   seed?: number
 }
 
+/** A remote behind a bad network. */
 export interface FaultyRemote extends Remote {
   /** How often each fault has struck. */
   readonly faults: Readonly<Record<Fault, number>>

@@ -5,6 +5,7 @@ import { peer, type Remote, Replica } from '../sync/index.ts'
 import { MemoryHostStorage } from './sync-storage.ts'
 import { type FaultyRemote, faultyRemote, type NetworkFaults, seededRandom } from './sync-transport.ts'
 
+/** How long and through what `checkSync` runs. */
 export interface SyncCheckOptions extends NetworkFaults {
   /** Default 20. */
   runs?: number

@@ -94,7 +94,7 @@ test('depth of tree and of history adds no request', async () => {
   expect((await a.sync()).requests).toBe(2)
   expect((await b.sync()).requests).toBe(2)
   for (let i = 0; i < 300; i++) await a.fs.write('/public/note', `version ${i}`)
-  expect((await a.sync()).requests).toBe(3)
+  expect((await a.sync()).requests).toBe(2)
   expect((await b.sync()).requests).toBe(2)
   expect(await b.fs.readText(`/private/${deep}file`)).toBe('deep')
   await expectWhole(b.fs)
