@@ -1,0 +1,110 @@
+// What is reported. A source is [workload, side, measure]; each workload runs once for each side that a row needs.
+
+/** Our time against each peer's. The target is how many times as fast as the first peer we have to be. */
+function speed(id, title, [workload, measure], target, peers = ['wnfs']) {
+  const side = id.startsWith('portable') ? 'portable' : 'ours'
+  return {
+    id,
+    table: side === 'portable' ? 'portable' : 'speed',
+    title,
+    ours: [workload, side, measure],
+    others: peers.map((peer) => ({ name: PEER_NAMES[peer] ?? peer, source: [workload, peer, measure] })),
+    target: target && { speedUp: target },
+  }
+}
+
+const PEER_NAMES = { nest: 'Nest' }
+const WITH_NEST = ['wnfs', 'nest']
+
+/** The large case against the small one. The target is the most that it may cost, as a multiple. */
+function growth(id, title, [workload, measure], target) {
+  const others = [{ name: 'small', source: [workload, 'small', measure] }]
+  return { id: `growth-${id}`, table: 'growth', title, ours: [workload, 'large', measure], others, target }
+}
+
+const SAME = { growth: 1.5 }
+const BARELY_MORE = { growth: 2 }
+const OPERATIONS = { compare: 'Compare', diff: 'Diff', merge: 'Merge', version: 'One-file version' }
+
+function importGrowth(measure, title, unit) {
+  return {
+    ...growth(`import-${measure}`, `${title}: 10,000 / 100,000 files`, [], { growth: 10 }),
+    unit,
+    ours: ['importGrowth', 'ours', measure],
+    others: [{ name: 'small', source: ['importFolder', 'ours', measure] }],
+  }
+}
+
+function startUp(measure, title) {
+  const others = [{ name: 'bare Node', source: ['startUp', 'ours', 'bare'] }]
+  const ours = ['startUp', 'ours', measure]
+  return { id: `start-${measure}`, table: 'start', title, ours, others, target: { extra: 100 } }
+}
+
+function bloom(measure, title) {
+  const others = [{ name: 'without', source: ['bloom', 'without', measure] }]
+  return { id: `bloom-${measure}`, table: 'bloom', title, ours: ['bloom', 'with', measure], others }
+}
+
+/** Measured on both paths: id, title, source, the target on Node and the target on the portable path. */
+const IN_MEMORY = [
+  ['public-write', 'Public: write 10,000 files', ['publicFiles', 'write'], 2.5],
+  ['public-read', 'Public: read them cold', ['publicFiles', 'read'], 2.5],
+  ['public-versions', 'Public: 1,000 one-file versions', ['publicFiles', 'versions'], 2.5],
+  ['public-large-write', 'Public: write 64 MiB', ['publicLarge', 'write'], 1.5],
+  ['public-large-read', 'Public: read 64 MiB', ['publicLarge', 'read'], 4],
+  ['private-write', 'Private: write 200 files', ['privateFiles', 'write'], 30, 10],
+  ['private-read', 'Private: read them cold', ['privateFiles', 'read'], 30, 10],
+  ['private-versions', 'Private: 20 one-file versions', ['privateFiles', 'versions'], 25, 10],
+  ['private-large-write', 'Private: write 64 MiB', ['privateLarge', 'write'], 12],
+  ['private-large-read', 'Private: read 64 MiB', ['privateLarge', 'read'], 8],
+]
+
+export const ROWS = [
+  ...IN_MEMORY.map(([id, title, source, target]) =>
+    speed(id, title, source, target, source[0] === 'publicFiles' ? WITH_NEST : undefined),
+  ),
+  speed('merge', 'Merge 100 edits a side, on disk', ['mergeOnDisk', 'merge'], 10, ['isomorphic-git', 'git']),
+  speed('import', 'Import 10,000 files, whole process', ['importFolder', 'time'], 1.5, ['git']),
+  ...IN_MEMORY.map(([id, title, source, , target]) => speed(`portable-${id}`, title, source, target)),
+
+  ...Object.entries(OPERATIONS).map(([measure, name]) =>
+    growth(`history-${measure}`, `${name}: 100 / 100,000 versions`, ['publicHistory', measure], SAME),
+  ),
+  ...Object.entries({ ...OPERATIONS, reopen: 'Reopen a store on disk' }).map(([measure, name]) =>
+    growth(`files-${measure}`, `${name}: 10,000 / 100,000 files`, ['publicWidth', measure], BARELY_MORE),
+  ),
+  growth(
+    'private-open',
+    'Open `/private` with the first key: 500 / 5,000 revisions',
+    ['privateHistory', 'open'],
+    { most: 1000 },
+  ),
+  growth('private-search', 'The same with a key that did not write them', ['privateHistory', 'search'], {
+    most: 1000,
+  }),
+  growth(
+    'private-history-merge',
+    'Private merge and read: 500 / 5,000 revisions',
+    ['privateHistory', 'afterMerge'],
+    BARELY_MORE,
+  ),
+  growth(
+    'private-files-merge',
+    'Private merge and read: 200 / 2,000 files',
+    ['privateWidth', 'afterMerge'],
+    BARELY_MORE,
+  ),
+  importGrowth('time', 'Import', 'ms'),
+  importGrowth('memory', 'Peak memory of an import', 'MiB'),
+
+  startUp('version', '`wnfs --version`'),
+  startUp('cars', '`wnfs compare` of two CAR files'),
+  startUp('store', '`wnfs compare` in a store'),
+
+  bloom('first', 'First comparison, cache empty'),
+  bloom('again', 'The same again, cache filled'),
+]
+
+/** bench/sync.mjs makes its own rows. */
+export const SYNC_MEASURES = ['latency', 'clone', 'pushes']

@@ -1,0 +1,6 @@
+export { bloom } from './bloom.mjs'
+export { privateFiles, privateLarge, publicFiles, publicLarge } from './files.mjs'
+export { privateHistory, privateWidth, publicHistory, publicWidth } from './growth.mjs'
+export { importFolder, importGrowth } from './import.mjs'
+export { mergeOnDisk } from './merge.mjs'
+export { startUp } from './start-up.mjs'
