@@ -9,6 +9,9 @@ const TABLES = ['blocks', 'head', 'state'] as const
 
 export type Table = (typeof TABLES)[number]
 
+/** Goes on inside the transaction once a request has its result. If `next` throws, nothing is kept. */
+type After = <T>(request: IDBRequest<T>, next: (result: T) => void) => void
+
 export class Database {
   /** The name in IndexedDB. */
   readonly id: string
@@ -36,7 +39,7 @@ export class Database {
   }
 
   /** All or nothing. Resolves once the browser has flushed it to disk. */
-  write(tables: Table[], change: (transaction: IDBTransaction) => unknown): Promise<unknown> {
+  write(tables: Table[], change: (transaction: IDBTransaction, after: After) => unknown): Promise<unknown> {
     return this.#transact(tables, 'readwrite', change)
   }
 
@@ -50,20 +53,28 @@ export class Database {
   async #transact<T>(
     tables: Table[],
     mode: IDBTransactionMode,
-    begin: (transaction: IDBTransaction) => T,
+    begin: (transaction: IDBTransaction, after: After) => T,
   ): Promise<T> {
     this.checkOpen()
     const running = new Promise<T>((resolve, reject) => {
       const transaction = this.#connection.transaction(tables, mode, { durability: 'strict' })
-      try {
-        const outcome = begin(transaction)
-        transaction.oncomplete = () => resolve(outcome)
-        // A full quota shows only here, after every request has succeeded.
-        transaction.onabort = () => reject(transaction.error ?? 'its transaction was aborted')
-      } catch (error) {
-        transaction.abort()
-        throw error
+      const guarded = (step: () => void): void => {
+        try {
+          step()
+        } catch (error) {
+          reject(error)
+          transaction.abort()
+        }
       }
+      const after: After = (request, next) => {
+        request.onsuccess = () => guarded(() => next(request.result))
+      }
+      // A full quota may show only here, after every request has succeeded.
+      transaction.onabort = () => reject(transaction.error ?? 'its transaction was aborted')
+      guarded(() => {
+        const outcome = begin(transaction, after)
+        transaction.oncomplete = () => resolve(outcome)
+      })
     })
     this.#running.add(running)
     try {

@@ -24,16 +24,14 @@ export class BrowserHead implements Head {
   /** IndexedDB runs transactions on one table in turn, across all tabs, so nobody gets between the check and the move. */
   async swap(expected: CID | undefined, next: CID, blocks: Block[] = []): Promise<boolean> {
     let hasMoved = false
-    await this.#database.write(['blocks', 'head'], (transaction) => {
+    await this.#database.write(['blocks', 'head'], (transaction, after) => {
       const table = transaction.objectStore('head')
-      const request = table.get(ROOT) as IDBRequest<Uint8Array | undefined>
-      request.onsuccess = () => {
-        const current = request.result
+      after<Uint8Array | undefined>(table.get(ROOT), (current) => {
         hasMoved = current && expected ? equalBytes(current, expected.bytes) : !current && !expected
         if (!hasMoved) return
         putBlocks(transaction, blocks)
         table.put(alone(next.bytes), ROOT)
-      }
+      })
     })
     if (hasMoved) this.#announce()
     return hasMoved
