@@ -3,7 +3,7 @@ import { isAbsolute, join } from 'node:path'
 import { addAbortSignal, type Readable } from 'node:stream'
 import type { TaskOptions } from '../blocks/task.ts'
 import type { DeletePolicy } from '../root/api.ts'
-import { EXIT, UsageError } from './failure.ts'
+import { EXIT, Failure, UsageError } from './failure.ts'
 import type { Output } from './output.ts'
 import type { Process } from './process.ts'
 
@@ -71,7 +71,15 @@ export class Context {
 
   /** Makes a path on the disk absolute. */
   locate(path: string): string {
-    return isAbsolute(path) ? path : join(this.process.cwd(), path)
+    return isAbsolute(path) ? path : join(this.folder, path)
+  }
+
+  get folder(): string {
+    try {
+      return this.process.cwd()
+    } catch {
+      throw new Failure('NOT_FOUND', 'The working directory no longer exists', 'Change to another one.')
+    }
   }
 
   /** Standard input, with a word to the user if they have to type it. */

@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto'
 import { createReadStream, realpathSync, type Stats, statSync } from 'node:fs'
 import { type FileHandle, link, open, rename, rm, writeFile } from 'node:fs/promises'
-import { dirname, join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { pathError, quote } from '../blocks/errors.ts'
 import { CHUNK_BYTES, diskError, errnoOf, onDisk } from '../node/disk.ts'
 import { isStore } from '../node/store-folder.ts'
@@ -32,17 +32,39 @@ export async function* readInput(
   }
 }
 
-/** Where an output goes: through a symlink, and never among a store's own files. */
-export function outputPath(context: Context, name: string): string {
-  const given = context.locate(name)
-  const stats = statOf(given)
-  if (stats?.isDirectory()) throw pathError('NOT_A_FILE', name, 'is a folder')
-  const file = stats?.isFile() ? onDisk(given, () => realpathSync(given)) : given
-  if (!statOf(dirname(file))) throw pathError('NOT_FOUND', dirname(name), 'does not exist')
-  if (isStore(dirname(file))) {
-    throw new Failure('INVALID_ARGUMENT', `${quote(name)} is inside a store`, 'Write it somewhere else.')
+/** As `readInput`, for bytes that go into the file system. */
+export function readContent(context: Context, name: string): AsyncIterable<Uint8Array> {
+  if (name !== '-') outsideStore(context, name)
+  return readInput(context, name, 'the content')
+}
+
+/** As `locate`, but never a store's own file: writing one would break the store, and reading one would leak a key. */
+export function outsideStore(context: Context, name: string): string {
+  const path = context.locate(name)
+  for (let place = realPathOf(path); dirname(place) !== place; place = dirname(place)) {
+    if (!isStore(dirname(place))) continue
+    const hint = "Name a path outside it. `wnfs pack` and `wnfs key show` copy a store's contents."
+    throw new Failure('INVALID_ARGUMENT', `${quote(name)} is inside a store`, hint, { path: name })
   }
-  return file
+  return path
+}
+
+/** Where an output goes, which is through a symlink. */
+export function outputPath(context: Context, name: string): string {
+  const file = outsideStore(context, name)
+  const stats = statOf(file)
+  if (stats?.isDirectory()) throw pathError('NOT_A_FILE', name, 'is a folder')
+  if (!statOf(dirname(file))) throw pathError('NOT_FOUND', dirname(name), 'does not exist')
+  return stats?.isFile() ? realPathOf(file) : file
+}
+
+/** With symlinks resolved as far as the path exists. */
+function realPathOf(path: string): string {
+  try {
+    return realpathSync.native(path)
+  } catch {
+    return dirname(path) === path ? path : join(realPathOf(dirname(path)), basename(path))
+  }
 }
 
 /** Leaves the file wholly old or wholly new, so it may be one that the content is being read from. */

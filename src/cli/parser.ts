@@ -91,6 +91,7 @@ function toOption({ flags, help, value, isRequired = false, isHidden = false }: 
   const option = new Option(flags, help).makeOptionMandatory(isRequired).hideHelp(isHidden)
   if (Array.isArray(value)) return option.choices(value).argParser((text) => oneOf(value, text))
   if (value === 'count') return option.argParser(wholeNumber)
+  if (value === 'output') return option.argParser(outputName)
   if (value === 'list') return option.argParser(each)
   return option.required ? option.argParser(nonEmpty) : option
 }
@@ -98,6 +99,11 @@ function toOption({ flags, help, value, isRequired = false, isHidden = false }: 
 function nonEmpty(text: string): string {
   if (text === '') throw new InvalidArgumentError('It is empty.')
   return text
+}
+
+/** Standard output by another name still must not get the result and the report both. */
+function outputName(text: string): string {
+  return text === '/dev/stdout' || text === '/dev/fd/1' ? '-' : nonEmpty(text)
 }
 
 function each(text: string, earlier: string[] = []): string[] {

@@ -19,7 +19,7 @@ export function findStore(context: Context): string | undefined {
   const named = namedStore(context)
   if (named) return named
   // The first `.wnfs` decides even if it is damaged: one further up would be another file system.
-  for (let folder = context.process.cwd(); ; folder = dirname(folder)) {
+  for (let folder = context.folder; ; folder = dirname(folder)) {
     if (statOf(join(folder, FOLDER))) return join(folder, FOLDER)
     if (dirname(folder) === folder) return undefined
   }

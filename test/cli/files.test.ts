@@ -115,7 +115,18 @@ test('importing the folder that holds the store leaves the store and its key out
   const machine = await Machine.withStore()
   machine.save('a.txt', 'a')
   expect(await machine.run('import . /public')).toMatchObject({ status: 0, stderr: '' })
+  symlinkSync('.wnfs/keys', machine.path('link'))
+  for (const line of ['import .wnfs /public', 'import link /public', 'write /public/key .wnfs/key']) {
+    expect(await machine.error(line)).toMatchObject({ code: 'INVALID_ARGUMENT' })
+  }
   expect(await machine.json('find /public/**')).toEqual(['/public/a.txt'])
+})
+
+test('log cuts a long list of changes short, and --json does not', async () => {
+  const machine = await Machine.withStore()
+  await machine.ok(['mkdir', ...Array.from({ length: 30 }, (_, index) => `/public/${index}`)])
+  expect(await machine.ok('log -n 1')).toMatch(/^baf.*\n( {2}added .*\n){20} {2}and more.*\n$/)
+  expect((await machine.json('log'))[0].changes).toHaveLength(30)
 })
 
 test('a path is restored from a CAR file that the store has never seen', async () => {

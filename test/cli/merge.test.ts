@@ -140,6 +140,8 @@ describe('an output file', () => {
   test("is never one of a store's own files", async () => {
     const machine = await Machine.withStore({ '/private/a': 'a' })
     expect(await machine.error('pack -o .wnfs/key')).toMatchObject({ code: 'INVALID_ARGUMENT' })
+    expect(await machine.error('pack -o .wnfs/keys/new.car')).toMatchObject({ code: 'INVALID_ARGUMENT' })
+    expect(await machine.error('merge HEAD -o /dev/stdout')).toMatchObject({ code: 'USAGE' })
     expect(await machine.error('pack -o missing/a.car')).toMatchObject({ code: 'NOT_FOUND', path: 'missing' })
     expect(await machine.ok('cat /private/a')).toBe('a')
   })

@@ -3,7 +3,7 @@ import type { Resolver } from '../../root/api.ts'
 import { resolvers } from '../../root/resolvers.ts'
 import type { Context } from '../context.ts'
 import { Failure, UsageError } from '../failure.ts'
-import { readInput } from '../files.ts'
+import { readContent } from '../files.ts'
 import { conflictLines } from '../merging.ts'
 import { openForReading, openHead, treePath } from '../open.ts'
 import { cidIn } from '../roots.ts'
@@ -40,7 +40,7 @@ export async function resolve(context: Context, given: string, choice?: string):
 
 function choiceOf(context: Context, choice: string | undefined): Resolver {
   const { file } = context.options
-  if (file && choice === undefined) return () => ({ content: readInput(context, file, 'the content') })
+  if (file && choice === undefined) return () => ({ content: readContent(context, file) })
   if (file || choice === undefined) throw new UsageError('Give either a choice or --file')
   const cid = cidIn(choice)
   if (cid) return () => ({ cid })

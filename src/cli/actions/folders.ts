@@ -3,6 +3,7 @@ import { exportFolder } from '../../node/export-folder.ts'
 import { importFolder } from '../../node/import-folder.ts'
 import type { Context } from '../context.ts'
 import { EXIT } from '../failure.ts'
+import { outsideStore } from '../files.ts'
 import { openHead, openReader, treePath } from '../open.ts'
 import { useStore } from '../store.ts'
 import { showBytes } from '../text.ts'
@@ -13,12 +14,14 @@ export async function importTree(context: Context, folder: string, destination: 
   const fs = await openHead(context, path)
   const { state } = await useStore(context)
   const task = context.task('Importing')
-  const result = await importFolder(fs, context.locate(folder), path, {
+  const result = await importFolder(fs, outsideStore(context, folder), path, {
     ...task,
     state,
     force: options.force,
   })
 
+  // A backup that lacks a file has to be noticed. A socket or a FIFO has nothing to back up.
+  if (result.skipped.some(({ reason }) => reason === 'unreadable')) context.status = EXIT.failed
   for (const { reason, message } of result.skipped) if (reason !== 'store') output.warn(message)
   await output.result(result, [`Imported into ${quote(path)}: ${tally(result)}, ${result.removed} removed`])
 }
@@ -28,7 +31,10 @@ export async function exportTree(context: Context, source: string, folder: strin
   const path = treePath(source)
   const reader = await openReader(context, path)
   const task = context.task('Exporting')
-  const result = await exportFolder(reader, path, context.locate(folder), { ...task, force: options.force })
+  const result = await exportFolder(reader, path, outsideStore(context, folder), {
+    ...task,
+    force: options.force,
+  })
 
   const { skipped } = result
   if (skipped.length > 0) context.status = EXIT.failed

@@ -1,7 +1,8 @@
 import { quote, WnfsError } from '../../blocks/errors.ts'
 import { FileSystem } from '../../root/file-system.ts'
 import type { Context } from '../context.ts'
-import { givenKey, handOver, keyFileOf, readKeyFile, saveKey } from '../keys.ts'
+import { withHints } from '../failure.ts'
+import { addKey, givenKey, handOver, keyFileOf, readKeyFile, saveKey, storedKey } from '../keys.ts'
 import { keyFor, openForReading, openHead, treePath } from '../open.ts'
 import { headOf, useStore } from '../store.ts'
 
@@ -17,6 +18,11 @@ export async function importKey(context: Context, file?: string): Promise<void> 
   await headOf(store)
   const key = (file ? undefined : await givenKey(context)) ?? (await readKeyFile(context, file ?? '-'))
   await FileSystem.open({ ...store, key })
+  const earlier = await storedKey(context, store.directory).catch(() => undefined)
+  if (earlier && earlier !== key) {
+    await addKey(store.directory, earlier)
+    context.output.note("The key before it is kept in the store's folder keys/.")
+  }
   await saveKey(store.directory, key)
   const keyFile = keyFileOf(store.directory)
   await context.output.result({ keyFile }, [`The key opens /private, and is now in ${quote(keyFile)}`])
@@ -31,7 +37,7 @@ export async function derive(context: Context, given: string): Promise<void> {
 export async function rotate(context: Context, given: string): Promise<void> {
   const path = treePath(given)
   const fs = await openHead(context, path)
-  await fs.rotate(path)
+  await withHints(fs.rotate(path), { INVALID_PATH: 'Name a file or directory below /private.' })
   await context.output.result({ root: fs.root }, [
     `Keys that were derived for ${quote(path)} or below it open no later version. They still open what they did.`,
   ])

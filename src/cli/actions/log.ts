@@ -18,7 +18,7 @@ export async function log(context: Context, given = '/public'): Promise<void> {
   const fs = await openForReading(context, path)
   const graph = options.graph ? new Graph() : undefined
   await output.list(versionsOf(context, fs, path), (version) => {
-    const lines = versionLines(output, version, options.patch ? Infinity : CHANGES_SHOWN)
+    const lines = versionLines(output, version, mostChanges(context))
     return graph?.draw(version.cid.toString(), version.parents.map(String), lines) ?? lines
   })
 }
@@ -35,9 +35,14 @@ async function* versionsOf(context: Context, fs: FileSystem, path: string): Asyn
     const changes: ShownChange[] = []
     for await (const change of version.changes()) {
       changes.push(after ? await withPatch(change, before, after) : change)
+      if (changes.length > mostChanges(context)) break
     }
     yield { ...version, changes }
   }
+}
+
+function mostChanges({ options, output }: Context): number {
+  return options.patch || output.isJson ? Infinity : CHANGES_SHOWN
 }
 
 function versionLines(output: Output, version: Logged, most: number): string[] {
@@ -45,7 +50,6 @@ function versionLines(output: Output, version: Logged, most: number): string[] {
   const title = [output.paint('yellow', version.cid.toString()), showTime(version.time)]
   if (marks.length > 0) title.push(output.paint(version.forced ? 'red' : 'magenta', marks.join(', ')))
   const details = version.changes.slice(0, most).flatMap((change) => [...changeLines(output, change)])
-  const hidden = version.changes.length - most
-  if (hidden > 0) details.push(output.paint('dim', `and ${hidden.toLocaleString('en')} more`))
+  if (version.changes.length > most) details.push(output.paint('dim', 'and more, which --json lists'))
   return [title.join('  '), ...details.map((line) => `  ${line}`)]
 }

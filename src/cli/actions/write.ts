@@ -3,14 +3,14 @@ import { posix } from 'node:path'
 import type { Writer } from '../../root/api.ts'
 import type { Context } from '../context.ts'
 import { withHints } from '../failure.ts'
-import { readInput } from '../files.ts'
+import { readContent } from '../files.ts'
 import { openHead, treePath } from '../open.ts'
 
 export async function write(context: Context, given: string, file = '-'): Promise<void> {
   const path = treePath(given)
   const metadata = context.options.executable ? { executable: true } : undefined
   const fs = await openHead(context, path)
-  await fs.write(path, readInput(context, file, 'the content'), { ...context.task('Writing'), metadata })
+  await fs.write(path, readContent(context, file), { ...context.task('Writing'), metadata })
   await context.output.result({ root: fs.root }, [])
 }
 

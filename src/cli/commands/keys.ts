@@ -1,6 +1,10 @@
 import { type CommandSpec, type OptionSpec, ROOT } from './spec.ts'
 
-const KEY_OUTPUT: OptionSpec = { flags: '-o, --output <file>', help: 'write it to a new, owner-only file' }
+const KEY_OUTPUT: OptionSpec = {
+  flags: '-o, --output <file>',
+  value: 'output',
+  help: 'write it to a new, owner-only file',
+}
 const SNAPSHOT: OptionSpec = { flags: '--snapshot', help: 'open this version only, and no later one' }
 const SENDER: OptionSpec = {
   flags: '--sender <name>',

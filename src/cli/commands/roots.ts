@@ -29,7 +29,11 @@ export const ROOT_COMMANDS: CommandSpec[] = [
       'With -o the result goes to that file. Otherwise, if HEAD is one of the roots, it moves to the result. ' +
       'A single root is merged with HEAD. Conflicts are no failure: every version is kept.',
     options: [
-      { flags: '-o, --output <file>', help: 'write the result as a CAR file, and leave HEAD alone' },
+      {
+        flags: '-o, --output <file>',
+        value: 'output',
+        help: 'write the result as a CAR file, and leave HEAD alone',
+      },
       deletes('the delete policy, for this merge only'),
       resolve('HEAD, or else the first root'),
       { flags: '-n, --dry-run', help: 'report the result, but write nothing' },
@@ -45,7 +49,14 @@ export const ROOT_COMMANDS: CommandSpec[] = [
     usage: 'pack [root]',
     summary: 'Write a root with all its history as a CAR file',
     details: 'The root defaults to HEAD. The file holds no key, so /private stays encrypted.',
-    options: [{ flags: '-o, --output <file>', help: 'the file, or - for standard output', isRequired: true }],
+    options: [
+      {
+        flags: '-o, --output <file>',
+        value: 'output',
+        help: 'the file, or - for standard output',
+        isRequired: true,
+      },
+    ],
     examples: ['wnfs pack HEAD -o backup.car', 'wnfs pack -o - | gzip > backup.car.gz'],
     load: async () => (await import('../actions/archive.ts')).pack,
   },
