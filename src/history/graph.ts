@@ -35,6 +35,10 @@ export function distinct<V extends { id: string }>(versions: readonly V[]): V[] 
   return versions.toSorted(byId).filter((version, i, all) => version.id !== all[i - 1]?.id)
 }
 
+export function hasId(versions: readonly { id: string }[], { id }: { id: string }): boolean {
+  return versions.some((version) => version.id === id)
+}
+
 export function sameIds(a: readonly { id: string }[], b: readonly { id: string }[]): boolean {
   return a.length === b.length && a.every((version, i) => version.id === b[i].id)
 }

@@ -5,20 +5,21 @@
 import { withPath } from '../blocks/errors.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import type { Task } from '../blocks/task.ts'
-import {
-  bestCommonAncestors,
-  byId,
-  descendsFrom,
-  distinct,
-  headsOf,
-  independent,
-  sameIds,
-} from '../history/graph.ts'
+import { byId, descendsFrom, distinct, hasId, headsOf, independent, sameIds } from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
 import { sameContent } from './content.ts'
 import { type Head, Heads } from './heads.ts'
-import { latest, sameApartFromTimes } from './metadata.ts'
+import { latest } from './metadata.ts'
 import { Draft, isSymlink, type NodeRef, type Section, type TreeNode } from './node.ts'
+import {
+  abandonedBy,
+  areUntouched,
+  emptied,
+  isOutdated,
+  ofKind,
+  replacing,
+  type Side,
+} from './replacements.ts'
 import { MergeReport } from './report.ts'
 import { TreeGuard } from './walk.ts'
 
@@ -60,7 +61,6 @@ export function combineHeads(
   )
 }
 
-const hasId = (refs: readonly NodeRef[], { id }: NodeRef): boolean => refs.some((ref) => ref.id === id)
 const entriesNamed = (nodes: readonly TreeNode[], name: string): NodeRef[] =>
   nodes.flatMap((node) => node.entries.get(name) ?? [])
 
@@ -109,6 +109,10 @@ class TreeMerge {
   }
 
   async combine(refs: readonly NodeRef[], path: string): Promise<NodeRef> {
+    return this.#section.seal(await this.#draftOf(refs, path))
+  }
+
+  async #draftOf(refs: readonly NodeRef[], path: string): Promise<Draft> {
     if (refs.length > LIMITS.mergeHeads)
       throw limitError('The number of versions to merge', LIMITS.mergeHeads, path)
     const { applyDeletes, oneOff, task } = this.#rules
@@ -126,9 +130,8 @@ class TreeMerge {
       draft.marks = { applyDeletes, time: latest(directories.map(({ node }) => node.marks.time)) }
       draft.united = heads.united
     }
-    const merged = this.#section.seal(draft)
     if (draft.conflicts.length > 0) this.#report.conflicted.push(path)
-    return merged
+    return draft
   }
 
   /** The file versions that `winner` hides: those of this merge, and those that its heads still listed. */
@@ -175,96 +178,99 @@ class TreeMerge {
 
   async #mergeEntry(heads: Heads, name: string, path: string): Promise<NodeRef | undefined> {
     const { applyDeletes, task } = this.#rules
-    const offers = new Map<Head, NodeRef[]>()
-    for (const head of heads.all) offers.set(head, await headsOf(...entriesNamed([head.node], name)))
-
-    const survivors: NodeRef[] = []
-    /** What heads without the name, and heads that have something else under it, once had there. */
-    const deleted: NodeRef[] = []
-    const abandoned: NodeRef[] = []
-    for (const [head, offer] of offers) {
-      let standing = offer
-      for (const other of offer.length > 0 ? heads.others(head) : []) {
-        const kept = offers.get(other)!
+    const sides = new Map<Head, Side>()
+    for (const head of heads.all) {
+      const entry = head.node.entries.get(name)
+      const offer = entry ? await headsOf(entry) : []
+      sides.set(head, { entry, offer, standing: offer, gone: [] })
+    }
+    for (const [head, side] of sides) {
+      for (const other of side.entry ? heads.others(head) : []) {
+        const { entry, offer, gone } = sides.get(other)!
         const shared = await headsOf(...entriesNamed(await heads.bases(head, other), name))
-        const gone = shared.filter((version) => !hasId(kept, version))
-        if (kept.length === 0) deleted.push(...gone)
-        if (kept.length > 0 || applyDeletes) standing = standing.filter((version) => !hasId(gone, version))
-        if (applyDeletes && standing.length > 0) abandoned.push(...(await this.#abandoned(gone, kept)))
+        const dropped = shared.filter((version) => !hasId(offer, version))
+        gone.push(...dropped)
+        if (entry || applyDeletes) side.standing = side.standing.filter((version) => !hasId(dropped, version))
       }
-      survivors.push(...standing)
     }
-    if (survivors.length === 0 && !(applyDeletes && deleted.length > 0)) {
+    const all = [...sides.values()]
+    const deleted = distinct(all.flatMap(({ entry, gone }) => (entry ? [] : gone)))
+    if (all.every(({ standing }) => standing.length === 0) && !(applyDeletes && deleted.length > 0)) {
       // Moves can bring versions back to a name, so that each head seems to have replaced the others'.
-      survivors.push(...[...offers.values()].flat())
+      for (const side of all) side.standing = side.offer
     }
 
-    const standing = await this.#pruneEach(await independent(survivors, task), distinct(abandoned), path)
+    const { versions, returned } = await this.#afterReplacements(all, path)
+    const standing = await independent(versions, task)
     if (standing.length === 0) return undefined
-    const offered = entriesNamed(
-      heads.all.map(({ node }) => node),
-      name,
+    const merged = await this.#settle(
+      standing,
+      all.flatMap(({ entry }) => entry ?? []),
+      path,
     )
-    const merged = await this.#settle(standing, offered, path)
-    if (deleted.length > 0) this.#report.noteReturn(path, merged, distinct(deleted))
+    if (deleted.length + returned.length > 0)
+      this.#report.noteReturn(path, merged, distinct([...deleted, ...returned]))
     return merged
   }
 
-  /** The directories among `gone` that nothing in `kept` continues: they were deleted, not edited. */
-  async #abandoned(gone: readonly NodeRef[], kept: readonly NodeRef[]): Promise<NodeRef[]> {
-    const abandoned: NodeRef[] = []
-    for (const version of gone) {
-      let isContinued = (await version.load()).kind === 'file'
-      for (const other of kept) {
-        isContinued ||=
-          (await other.load()).kind === 'directory' &&
-          (await bestCommonAncestors(version, other, this.#rules.task)).length > 0
+  /**
+   * What survives once each side's deletes and replacements are applied inside its rivals' directories
+   * too, and the deleted directories that come back with those.
+   */
+  async #afterReplacements(
+    sides: readonly Side[],
+    path: string,
+  ): Promise<{ versions: NodeRef[]; returned: NodeRef[] }> {
+    const { applyDeletes, task } = this.#rules
+    const survivors = distinct(sides.flatMap(({ standing }) => standing))
+    const renewed = new Map<string, NodeRef>()
+    const replaced = new Map<string, NodeRef[]>()
+    const deleted: NodeRef[] = []
+    for (const side of sides) {
+      const abandoned = await abandonedBy(side, survivors, task)
+      if (abandoned.length === 0) continue
+      const directories = await ofKind('directory', abandoned)
+      if ((await ofKind('directory', side.offer)).length === 0) deleted.push(...directories)
+      for (const version of side.standing) {
+        const node = await version.load()
+        if (node.kind === 'directory') {
+          if (directories.length > 0)
+            replaced.set(version.id, [...(replaced.get(version.id) ?? []), ...directories])
+        } else if (directories.length < abandoned.length && (await isOutdated(version, survivors, task))) {
+          const parent = side.offer.length === 1 ? side.entry! : version
+          if (!renewed.has(version.id)) renewed.set(version.id, this.#section.seal(new Draft(node, [parent])))
+        }
       }
-      if (!isContinued) abandoned.push(version)
     }
-    return abandoned
+    if (renewed.size + replaced.size + deleted.length === 0) return { versions: survivors, returned: [] }
+
+    const files = (await ofKind('file', survivors)).map((file) => renewed.get(file.id) ?? file)
+    const directories = await ofKind('directory', survivors)
+    const merged =
+      replaced.size > 0 || (applyDeletes && deleted.length > 0)
+        ? await this.#mergeWithStandIns(directories, replaced, applyDeletes ? distinct(deleted) : [], path)
+        : directories
+    return { versions: [...files, ...merged], returned: merged.length > 0 ? deleted : [] }
   }
 
-  async #pruneEach(
-    versions: readonly NodeRef[],
+  /** An ordinary version, as it is no function of its parents alone. None if all that there was is deleted. */
+  async #mergeWithStandIns(
+    directories: readonly NodeRef[],
+    replaced: ReadonlyMap<string, NodeRef[]>,
     deleted: readonly NodeRef[],
     path: string,
-  ): Promise<readonly NodeRef[]> {
-    if (deleted.length === 0) return versions
-    const pruned: NodeRef[] = []
-    for (const version of versions) {
-      const kept = await this.#prune(version, deleted, path)
-      if (kept) pruned.push(kept)
-    }
-    return distinct(pruned)
-  }
-
-  /** Of a directory that one side deleted, keeps only what was edited or added since that side saw it. */
-  async #prune(version: NodeRef, deleted: readonly NodeRef[], path: string): Promise<NodeRef | undefined> {
-    const node = await version.load()
-    if (node.kind === 'file') return version
-    const seen: TreeNode[] = []
-    for (const old of deleted)
-      if (await descendsFrom(version, old, this.#rules.task)) seen.push(await old.load())
-    if (seen.length === 0) return version
-    await this.#guard.enter(version, node, path)
-
-    const entries = new Map<string, NodeRef>()
-    for (const [name, entry] of node.entries) {
-      const seenEntries = entriesNamed(seen, name)
-      if (hasId(seenEntries, entry)) continue
-      const old = await headsOf(...seenEntries)
-      const edits = (await headsOf(entry)).filter((edit) => !hasId(old, edit))
-      const kept = await this.#pruneEach(edits, old, `${path}/${name}`)
-      if (kept.length > 0) entries.set(name, await this.#settle(kept, [entry], `${path}/${name}`))
-    }
-    const conflicts = node.conflicts.filter((loser) => !seen.some((old) => hasId(old.conflicts, loser)))
-    const isUntouched = seen.some((old) => sameApartFromTimes(old.metadata, node.metadata))
-    if (entries.size === 0 && conflicts.length === 0 && isUntouched) return undefined
-    const isWhole = [...node.entries].every(([name, entry]) => entries.get(name) === entry)
-    if (isWhole && conflicts.length === node.conflicts.length) return version
-    return this.#section.seal(
-      new Draft({ kind: node.kind, metadata: node.metadata, entries, conflicts }, [version]),
-    )
+  ): Promise<NodeRef[]> {
+    const { task } = this.#rules
+    const standIns = await Promise.all([
+      ...directories.map(async (ref) =>
+        replaced.has(ref.id) ? replacing(ref, distinct(replaced.get(ref.id)!)) : ref,
+      ),
+      ...deleted.map(emptied),
+    ])
+    const draft = await this.#draftOf(await independent(standIns, task), path)
+    const isEmpty = draft.entries.size === 0 && draft.conflicts.length === 0
+    if (isEmpty && replaced.size === 0 && (await areUntouched(directories, deleted, task))) return []
+    const parents = await independent([...directories, ...deleted, ...[...replaced.values()].flat()], task)
+    return [this.#section.seal(Object.assign(draft, { parents: highestFirst(parents), pure: false }))]
   }
 }

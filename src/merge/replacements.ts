@@ -1,0 +1,84 @@
+/**
+ * A node's own history does not say that it was deleted, or that another took its name: only the
+ * directory above shows that. For one merge, stand-ins add the missing links, so that the ordinary
+ * rules see a replacement as the edit of the old version that it amounts to.
+ */
+import type { Task } from '../blocks/task.ts'
+import { bestCommonAncestors, descendsFrom, distinct, hasId } from '../history/graph.ts'
+import { getValue, keysOf, sameValue } from './metadata.ts'
+import { Draft, type Kind, type NodeRef } from './node.ts'
+
+/** One head's part in the merge of one name. */
+export interface Side {
+  readonly entry: NodeRef | undefined
+  /** What the entry stands for. */
+  readonly offer: readonly NodeRef[]
+  /** The part of the offer that no other head has replaced or deleted. */
+  standing: readonly NodeRef[]
+  /** What this head once had under the name, in common with another, and has no longer. */
+  readonly gone: NodeRef[]
+}
+
+export async function ofKind(kind: Kind, versions: readonly NodeRef[]): Promise<NodeRef[]> {
+  const nodes = await Promise.all(versions.map((version) => version.load()))
+  return versions.filter((_, i) => nodes[i].kind === kind)
+}
+
+async function some<T>(items: readonly T[], holds: (item: T) => Promise<boolean>): Promise<boolean> {
+  for (const item of items) if (await holds(item)) return true
+  return false
+}
+
+/** The versions that this side deleted or replaced outright, and did not edit, while a rival went on with them. */
+export async function abandonedBy(
+  side: Side,
+  survivors: readonly NodeRef[],
+  task?: Task,
+): Promise<NodeRef[]> {
+  const rivals = survivors.filter((version) => !hasId(side.offer, version))
+  const abandoned: NodeRef[] = []
+  for (const old of rivals.length > 0 ? distinct(side.gone) : []) {
+    if (hasId(survivors, old)) continue
+    const { kind } = await old.load()
+    if (await some(await ofKind(kind, side.offer), (version) => descendsFrom(version, old, task))) continue
+    const isRelated = async (rival: NodeRef): Promise<boolean> =>
+      (await bestCommonAncestors(rival, old, task)).length > 0
+    if (await some(await ofKind(kind, rivals), isRelated)) abandoned.push(old)
+  }
+  return abandoned
+}
+
+/** A directory as a child of those that it replaced. It is never stored. */
+export async function replacing(version: NodeRef, abandoned: readonly NodeRef[]): Promise<Draft> {
+  return Object.assign(new Draft(await version.load(), [version, ...abandoned]), {
+    id: `${version.id} replacing`,
+  })
+}
+
+/** A deleted directory as an empty child of it. It is never stored. */
+export async function emptied(abandoned: NodeRef): Promise<Draft> {
+  const { kind, metadata } = await abandoned.load()
+  return Object.assign(new Draft({ kind, metadata }, [abandoned]), { id: `${abandoned.id} deleted` })
+}
+
+/** Whether a file was moved or copied back over a later version of itself, whose descendants would hide it. */
+export function isOutdated(file: NodeRef, survivors: readonly NodeRef[], task?: Task): Promise<boolean> {
+  return some(survivors, async (other) => other.id !== file.id && (await descendsFrom(other, file, task)))
+}
+
+/** Whether each directory is one that the deleting sides knew, with no metadata that they had not seen. */
+export async function areUntouched(
+  directories: readonly NodeRef[],
+  deleted: readonly NodeRef[],
+  task?: Task,
+): Promise<boolean> {
+  for (const directory of directories) {
+    const { metadata } = await directory.load()
+    const bases = (await Promise.all(deleted.map((old) => bestCommonAncestors(directory, old, task)))).flat()
+    const seen = await Promise.all(bases.map(async (base) => (await base.load()).metadata))
+    const isSeen = (key: string): boolean =>
+      key === 'modified' || seen.some((old) => sameValue(getValue(old, key), getValue(metadata, key)))
+    if (seen.length === 0 || !keysOf(metadata, ...seen).every(isSeen)) return false
+  }
+  return true
+}
