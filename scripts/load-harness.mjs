@@ -1,0 +1,35 @@
+// Loads wnfs-sdk/testing straight from source, so that the soak and the mutants need no build.
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { fileURLToPath, pathToFileURL } from 'node:url'
+import { build } from 'esbuild'
+
+export const project = fileURLToPath(new URL('..', import.meta.url))
+
+export async function inTemporaryFolder(use) {
+  const folder = await mkdtemp(join(tmpdir(), 'wnfs-harness-'))
+  try {
+    return await use(folder)
+  } finally {
+    await rm(folder, { recursive: true, force: true })
+  }
+}
+
+/** `source` is the project's src folder, or a copy of it. */
+export function loadHarness(source = join(project, 'src')) {
+  return inTemporaryFolder(async (folder) => {
+    const outfile = join(folder, 'harness.mjs')
+    await build({
+      entryPoints: [join(source, 'testing/histories.ts')],
+      outfile,
+      bundle: true,
+      format: 'esm',
+      platform: 'node',
+      alias: { '#platform': join(source, 'crypto/node.ts') },
+      nodePaths: [join(project, 'node_modules')],
+      logLevel: 'silent',
+    })
+    return import(pathToFileURL(outfile).href)
+  })
+}
