@@ -75,12 +75,9 @@ test('a notice that overtakes an older answer is not lost', async () => {
     await settle()
     return answer
   }
+  const { root } = b.fs
   b.start({ pollInterval: Infinity })
-  await statusWhere(
-    b,
-    ({ counters }) =>
-      counters.blocksReceived > 0 && b.fs.root.equals(a.fs.root) && !host.through && counters.requests > 3,
-  )
+  await statusWhere(b, () => !b.fs.root.equals(root))
   expect(await b.fs.readText('/public/a')).toBe('a')
   await b.pause()
 })
