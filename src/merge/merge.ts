@@ -10,7 +10,7 @@ import { highestFirst } from '../history/stored-version.ts'
 import { sameContent } from './content.ts'
 import { type Head, Heads } from './heads.ts'
 import { latest } from './metadata.ts'
-import { Draft, isSymlink, type NodeRef, type Section, type TreeNode } from './node.ts'
+import { Draft, isSymlink, type NodeRef, type Section, type TreeNode, type Withdrawal } from './node.ts'
 import {
   abandonedBy,
   areUntouched,
@@ -64,10 +64,6 @@ export function combineHeads(
 const entriesNamed = (nodes: readonly TreeNode[], name: string): NodeRef[] =>
   nodes.flatMap((node) => node.entries.get(name) ?? [])
 
-export function mostRotations(refs: readonly NodeRef[]): number {
-  return Math.max(0, ...refs.map((ref) => ref.rotations ?? 0))
-}
-
 class TreeMerge {
   readonly #section: Section
   readonly #rules: MergeRules
@@ -88,7 +84,7 @@ class TreeMerge {
       const { kind, marks } = await top.load()
       return heads.length === 1 || kind === 'file' || Boolean(marks.applyDeletes) === this.#rules.applyDeletes
     }
-    return this.#settle(heads, versions, path, isReusable)
+    return this.#settle(heads, versions, path, [], isReusable)
   }
 
   /** The node for these heads: an offered one that stands for exactly them, or else their merge. */
@@ -96,16 +92,20 @@ class TreeMerge {
     heads: readonly NodeRef[],
     offered: readonly NodeRef[],
     path: string,
+    withdrawals: readonly Withdrawal[],
     isReusable?: (ref: NodeRef) => Promise<boolean>,
   ): Promise<NodeRef> {
-    const peers = (await this.#section.peers?.(offered, heads)) ?? offered
-    const rotations = mostRotations(peers)
+    const succession = (await this.#section.succession?.(offered, heads, withdrawals)) ?? {
+      peers: offered,
+      rotations: 0,
+    }
+    const { peers, rotations } = succession
     for (const peer of peers.toSorted(byId).reverse()) {
       if ((peer.rotations ?? 0) < rotations || !sameIds(await headsOf(peer), heads)) continue
       if (!isReusable || (await isReusable(peer))) return peer
     }
     const merged = heads.length === 1 ? heads[0] : await this.combine(heads, path)
-    return this.#section.place?.(merged, peers) ?? merged
+    return this.#section.place?.(merged, succession) ?? merged
   }
 
   async combine(refs: readonly NodeRef[], path: string): Promise<NodeRef> {
@@ -182,7 +182,7 @@ class TreeMerge {
     for (const head of heads.all) {
       const entry = head.node.entries.get(name)
       const offer = entry ? await headsOf(entry) : []
-      sides.set(head, { entry, offer, standing: offer, gone: [] })
+      sides.set(head, { entry, offer, standing: offer, gone: [], abandoned: [] })
     }
     for (const [head, side] of sides) {
       for (const other of side.entry ? heads.others(head) : []) {
@@ -207,6 +207,12 @@ class TreeMerge {
       standing,
       all.flatMap(({ entry }) => entry ?? []),
       path,
+      Array.from(sides, ([{ ref }, { entry, gone, abandoned }]) => ({
+        directory: ref,
+        name,
+        versions: entry ? abandoned : gone,
+        successor: entry,
+      })).filter((withdrawal) => withdrawal.versions.length > 0),
     )
     if (deleted.length + returned.length > 0)
       this.#report.noteReturn(path, merged, distinct([...deleted, ...returned]))
@@ -227,7 +233,7 @@ class TreeMerge {
     const replaced = new Map<string, NodeRef[]>()
     const deleted: NodeRef[] = []
     for (const side of sides) {
-      const abandoned = await abandonedBy(side, survivors, task)
+      const abandoned = (side.abandoned = await abandonedBy(side, survivors, task))
       if (abandoned.length === 0) continue
       const directories = await ofKind('directory', abandoned)
       if ((await ofKind('directory', side.offer)).length === 0) deleted.push(...directories)

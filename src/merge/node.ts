@@ -40,6 +40,8 @@ export interface NodeRef extends VersionRef<NodeRef> {
   /** How often the keys at this name were replaced. A merge must end up under the latest ones. */
   readonly rotations?: number
   load(): Promise<TreeNode>
+  /** The node, if it can be had without waiting. */
+  loadNow?(): TreeNode | undefined
 }
 
 export type Bytes = Uint8Array | AsyncIterable<Uint8Array>
@@ -52,6 +54,8 @@ export interface Section {
   /** Takes ownership of bytes given whole. Chunks of a stream are copied. */
   writeContent(bytes: Bytes, task: Task): Promise<Content>
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array>
+  /** All of a small content, if it can be had without waiting. Like chunks, the bytes may be the store's own. */
+  readNow?(content: Content): Uint8Array | undefined
   sizeOf(content: Content): Promise<number>
   /** Gives a merge's draft its id. */
   seal(draft: Draft): NodeRef
@@ -62,10 +66,29 @@ export interface Section {
   current?(entry: NodeRef): Promise<NodeRef>
   /** The node to file under a new name. */
   relocate?(ref: NodeRef): Promise<NodeRef>
-  /** Those of the offered entries whose identity the merge of `heads` may continue. */
-  peers?(offered: readonly NodeRef[], heads: readonly NodeRef[]): Promise<NodeRef[]>
-  /** Makes `merged` continue the identity of its peers. */
-  place?(merged: NodeRef, peers: readonly NodeRef[]): Promise<NodeRef>
+  /** Whose identity the merge of `heads` continues. */
+  succession?(
+    offered: readonly NodeRef[],
+    heads: readonly NodeRef[],
+    withdrawals: readonly Withdrawal[],
+  ): Promise<Succession>
+  /** Makes `merged` continue that identity. */
+  place?(merged: NodeRef, succession: Succession): Promise<NodeRef>
+}
+
+/** Versions that one side of a merge took from a name, while another side went on with them. */
+export interface Withdrawal {
+  readonly directory: NodeRef
+  readonly name: string
+  readonly versions: readonly NodeRef[]
+  /** What that side has under the name now. */
+  readonly successor: NodeRef | undefined
+}
+
+export interface Succession {
+  /** The offered entries that the merged node may stand in for. */
+  readonly peers: readonly NodeRef[]
+  readonly rotations: number
 }
 
 /** A node, and the section that can read it. */
@@ -141,6 +164,10 @@ export class Draft implements NodeRef, TreeNode {
 
   load(): Promise<TreeNode> {
     return Promise.resolve(this)
+  }
+
+  loadNow(): TreeNode {
+    return this
   }
 
   lineage(): Promise<Lineage<NodeRef>> {

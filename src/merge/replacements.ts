@@ -17,6 +17,8 @@ export interface Side {
   standing: readonly NodeRef[]
   /** What this head once had under the name, in common with another, and has no longer. */
   readonly gone: NodeRef[]
+  /** See `abandonedBy`. */
+  abandoned: readonly NodeRef[]
 }
 
 export async function ofKind(kind: Kind, versions: readonly NodeRef[]): Promise<NodeRef[]> {
@@ -24,7 +26,7 @@ export async function ofKind(kind: Kind, versions: readonly NodeRef[]): Promise<
   return versions.filter((_, i) => nodes[i].kind === kind)
 }
 
-async function some<T>(items: readonly T[], holds: (item: T) => Promise<boolean>): Promise<boolean> {
+export async function some<T>(items: readonly T[], holds: (item: T) => Promise<boolean>): Promise<boolean> {
   for (const item of items) if (await holds(item)) return true
   return false
 }

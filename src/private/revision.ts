@@ -195,8 +195,8 @@ export class Revision implements NodeRef {
 
   async #openBacklinks(): Promise<KeyedLink[]> {
     const { backlinks } = await this.load()
-    if (backlinks.length === 0) return []
     const header = await this.header()
+    // Noted even without backlinks: another branch may link back to this revision.
     let origin = this.#keyring.earliest(header)
     if (backlinks.some(({ steps }) => steps > (distance(origin, header.ratchet) ?? 0)))
       origin = await this.origin()

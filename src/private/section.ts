@@ -1,13 +1,24 @@
-import { concat, fromBinary, toBinary } from '../blocks/bytes.ts'
+import { sha256Binary } from '#platform'
+import { utf8 } from '../blocks/bytes.ts'
 import type { Task } from '../blocks/task.ts'
-import { sha256 } from '../crypto/index.ts'
-import { bestCommonAncestors, descendsFrom, headsOf } from '../history/graph.ts'
+import { headsOf } from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
-import { mergeTrees, mostRotations } from '../merge/merge.ts'
-import { type Bytes, type Content, Draft, isOpen, type NodeRef, type Section } from '../merge/node.ts'
+import { mergeTrees } from '../merge/merge.ts'
+import { sortNames } from '../merge/names.ts'
+import {
+  type Bytes,
+  type Content,
+  Draft,
+  isOpen,
+  type NodeRef,
+  type Section,
+  type Succession,
+  type Withdrawal,
+} from '../merge/node.ts'
 import { ContentReader, type PrivateContent, writePrivateContent } from './content.ts'
 import type { Forest } from './forest.ts'
 import { trackOf } from './header.ts'
+import { anchorsOf, chooseSuccession } from './identity.ts'
 import type { Keyring } from './keyring.ts'
 import { Revision } from './revision.ts'
 import { RevisionSearch } from './search.ts'
@@ -19,11 +30,6 @@ export interface ForestState {
   /** The log shows that nothing in the forest has forked. */
   readonly linear: boolean
   readonly applyDeletes: boolean
-}
-
-/** The stored revisions whose identity a node continues. */
-export function anchorsOf(ref: NodeRef): Revision[] {
-  return ref instanceof Draft ? (ref.peers ?? ref.parents).flatMap(anchorsOf) : [ref as Revision]
 }
 
 /** One forest as one key sees it. Merges that it finds stay drafts in memory until a write records them. */
@@ -58,8 +64,10 @@ export class PrivateSection implements Section {
   }
 
   seal(draft: Draft): NodeRef {
-    // Ciphertexts are random, so an id from the parents stands in for the CID and keeps tie-breaks equal everywhere.
-    draft.id = `merge ${toBinary(sha256(concat(draft.parents.map(({ id }) => fromBinary(id)))))}`
+    // Ciphertexts are random, so an id from what the draft links to stands in for the CID, the same everywhere.
+    const entries = sortNames(draft.entries.keys()).map((name) => `${name}/${draft.entries.get(name)!.id}`)
+    const links = [...draft.parents, ...draft.conflicts].map(({ id }) => id)
+    draft.id = `merge ${sha256Binary(utf8([...links, ...entries].join()))}`
     draft.sealed = true
     return draft
   }
@@ -95,28 +103,22 @@ export class PrivateSection implements Section {
     return copy
   }
 
-  /** An entry that was deleted or replaced is no peer: its holders must not see what took its name. */
-  async peers(offered: readonly NodeRef[], heads: readonly NodeRef[]): Promise<NodeRef[]> {
-    const peers: NodeRef[] = []
-    for (const entry of offered) {
-      const versions = await headsOf(entry)
-      let isContinued = versions.some(({ id }) => heads.some((head) => head.id === id))
-      for (const version of versions)
-        for (const head of heads) isContinued ||= await descendsFrom(head, version)
-      if (isContinued) peers.push(entry)
-    }
-    await this.#retireReplaced(peers, heads)
-    return peers
+  succession(
+    offered: readonly NodeRef[],
+    heads: readonly NodeRef[],
+    withdrawals: readonly Withdrawal[],
+  ): Promise<Succession> {
+    return chooseSuccession(offered, heads, withdrawals, this.#retired)
   }
 
-  async place(merged: NodeRef, peers: readonly NodeRef[]): Promise<NodeRef> {
+  async place(merged: NodeRef, succession: Succession): Promise<NodeRef> {
     let draft = merged
     if (!(draft instanceof Draft)) {
       const copy = await this.relocate(merged)
       copy.pure = true
       draft = this.seal(copy)
     }
-    return Object.assign(draft, { peers, rotations: mostRotations(peers) })
+    return Object.assign(draft, succession)
   }
 
   async #isUpToDate(revision: Revision): Promise<boolean> {
@@ -158,25 +160,5 @@ export class PrivateSection implements Section {
     return [...stale]
       .filter(([track]) => !upToDate.has(track) && !this.#retired.has(track))
       .map(([, anchor]) => anchor)
-  }
-
-  async #retireReplaced(peers: readonly NodeRef[], heads: readonly NodeRef[]): Promise<void> {
-    const rotations = mostRotations(peers)
-    if (rotations === 0) return
-    const newest = peers.filter((peer) => peer.rotations === rotations)
-    const live = await Promise.all(
-      newest.flatMap(anchorsOf).map(async (anchor) => trackOf(await anchor.header())),
-    )
-    // A file's heads may be the originals of copies, which live on elsewhere.
-    const directories = []
-    for (const head of heads) if ((await head.load()).kind === 'directory') directories.push(head)
-    for (const other of [...peers, ...directories].flatMap(anchorsOf)) {
-      const track = trackOf(await other.header())
-      if (live.includes(track)) continue
-      const [version] = await headsOf<NodeRef>(other)
-      for (const rotated of await headsOf(...newest)) {
-        if ((await bestCommonAncestors(version, rotated)).length > 0) this.#retired.add(track)
-      }
-    }
   }
 }

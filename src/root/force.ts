@@ -56,6 +56,8 @@ export async function forceOver(
     local.ref,
     PRIVATE,
   )
-  editor.put(merged, Object.assign(Draft.editing(kept, await kept.load()), { marks: { forced: true } }))
+  const top = Draft.editing(kept, await kept.load())
+  // The local side first, so that the default history follows it.
+  editor.put(merged, Object.assign(top, { parents: [local.ref, merged.ref], marks: { forced: true } }))
   return commit(editor, task)
 }

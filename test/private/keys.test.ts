@@ -194,6 +194,45 @@ describe('rotation', () => {
     },
   )
 
+  describe.each(['resurrect', 'apply'] as const)('under %s', (deletes) => {
+    test.each<[string, (owner: FileSystem) => Promise<unknown>]>([
+      [
+        'rotated and deleted',
+        (owner) => Promise.all([owner.rotate('/private/team'), owner.rm('/private/team')]),
+      ],
+      [
+        'rotated and moved',
+        (owner) => Promise.all([owner.rotate('/private/team'), owner.mv('/private/team', '/private/x')]),
+      ],
+      [
+        'rotated inside and deleted',
+        (owner) => Promise.all([owner.rotate('/private/team/plan'), owner.rm('/private/team')]),
+      ],
+      [
+        'deleted and made anew',
+        (owner) => Promise.all([owner.rm('/private/team'), owner.write('/private/team/plan', 'LATER')]),
+      ],
+    ])('a subtree that was %s does not come back under its old keys', async (_, withdraw) => {
+      // Ties between tracks are random, so one round could pass by luck.
+      for (let round = 0; round < 3; round++) {
+        const owner = await create({ deletes })
+        await writeAll(owner, '/private', { 'team/plan': 'plan' })
+        const oldKey = await owner.accessKey('/private/team/plan')
+        const [unaware, evenLater] = [await fork(owner), await fork(owner)]
+        await withdraw(owner)
+        for (const [i, device] of [unaware, evenLater].entries()) {
+          await device.write('/private/team/plan', `unaware ${i}`)
+          await owner.merge(device.root)
+          await owner.write('/private/team/plan', `LATER ${i}`)
+        }
+        const former = await fork(owner, oldKey)
+        const seen = await Promise.all((await former.conflicts()).map(textsOf))
+        expect(seen).toEqual([['unaware 0', 'unaware 1']])
+        expect(await (await fork(owner)).readText('/private/team/plan')).toBe('LATER 1')
+      }
+    })
+  })
+
   test('keeps the history and changes no file', async () => {
     const owner = await owned()
     const { root } = owner

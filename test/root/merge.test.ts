@@ -235,11 +235,12 @@ describe.each(SECTIONS)('%s', (top) => {
     await writeAll(b, top, { 'd/f': 'by b', 'd/untouched': 'by b', added: 'by b' })
     await b.rm(`${top}/gone`)
     const overridden = (await b.stat(top)).cid!
+    const kept = (await a.stat(top)).cid!
     await a.force(b.root)
     expect((await compare(a.blockstore, b.root, a.root)).order).toBe('Behind')
     expect((await b.merge(a.root)).root).toEqual(a.root)
     await expectEverywhere(b, top, { 'd/f': 'by a', 'd/untouched': 'base', gone: 'base' })
-    expect((await collect(b.history(top)))[0]).toMatchObject({ forced: true, merge: true })
+    expect((await collect(b.history(top)))[0]).toMatchObject({ forced: true, parents: [kept, overridden] })
     expect(await (await b.at(overridden)).readText(`${top}/added`)).toBe('by b')
     const { privateLog } = dagCbor.decode<{ privateLog: CID }>((await a.blockstore.get(a.root)) as Uint8Array)
     expect(await fieldsOf(a, privateLog)).toMatchObject({ forced: true })
