@@ -1,0 +1,5 @@
+/** Made by start.mjs. */
+declare module 'virtual:account' {
+  const account: { url: string; token: string; key: string }
+  export default account
+}
