@@ -12,7 +12,7 @@ import { promisify } from 'node:util'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { type Relay, startRelay } from 'wnfs-sdk/relay'
-import { launch } from '../browser/chromium.ts'
+import { launch } from '../../scripts/chromium.mjs'
 
 const run = promisify(execFile)
 const project = fileURLToPath(new URL('../..', import.meta.url))
