@@ -66,7 +66,7 @@ export const ROWS = [
   ),
   speed('merge', 'Merge 100 edits a side, on disk', ['mergeOnDisk', 'merge'], 10, ['isomorphic-git', 'git']),
   speed('import', 'Import 10,000 files, whole process', ['importFolder', 'time'], 1.5, ['git']),
-  ...IN_MEMORY.map(([id, title, source, , target]) => speed(`portable-${id}`, title, source, target)),
+  ...IN_MEMORY.map(([id, title, source, , target]) => speed(`portable-${String(id)}`, title, source, target)),
 
   ...Object.entries(OPERATIONS).map(([measure, name]) =>
     growth(`history-${measure}`, `${name}: 100 / 100,000 versions`, ['publicHistory', measure], SAME),

@@ -3,7 +3,7 @@ import { Cache } from './cache.ts'
 import { messageOf, WnfsError } from './errors.ts'
 import { LIMITS } from './limits.ts'
 import { blockError, type Codec, type Link, linkFor, toCid, verifyBlock } from './link.ts'
-import type { Block, Blockstore } from './store.ts'
+import { type Block, type Blockstore, mapOf } from './store.ts'
 
 /** Turns verified bytes into a value. The function's identity tells cached values of one block apart. */
 export type Decoder<T> = (bytes: Uint8Array, link: Link, blocks: Blocks) => T
@@ -33,8 +33,18 @@ export class Blocks {
 
   /** The bytes may be the store's own: copy them before they reach a caller. */
   async get(link: Link): Promise<Uint8Array> {
-    const staged = this.#staged.get(link)
+    return this.peek(link) ?? this.#fetch(link)
+  }
+
+  /** As `get`, for a block that is in memory. Waiting for each of many small blocks costs more than hashing them. */
+  peek(link: Link): Uint8Array | undefined {
+    const staged = this.#staged.size > 0 ? this.#staged.get(link) : undefined
     if (staged) return staged
+    const bytes = mapOf(this.store)?.get(link)
+    return bytes && checked(link, bytes)
+  }
+
+  async #fetch(link: Link): Promise<Uint8Array> {
     let bytes: Uint8Array | undefined
     try {
       const answer = this.store.get(toCid(link))
@@ -43,9 +53,7 @@ export class Blocks {
       throw await this.#readError(error, link)
     }
     if (!bytes) throw blockError('MISSING_BLOCK', link, 'is not in the store')
-    if (bytes.length > LIMITS.blockBytes) throw tooLarge(link)
-    verifyBlock(link, bytes)
-    return bytes
+    return checked(link, bytes)
   }
 
   async has(link: Link): Promise<boolean> {
@@ -58,9 +66,18 @@ export class Blocks {
 
   /** Reads and decodes a block, or takes it from the cache. Treat the value as read-only. */
   async load<T>(link: Link, decoder: Decoder<T>): Promise<T> {
+    return this.loadNow(link, decoder) ?? this.#decode(link, decoder, await this.#fetch(link))
+  }
+
+  /** As `load`, for a block that is cached or in memory. */
+  loadNow<T>(link: Link, decoder: Decoder<T>): T | undefined {
     const cached = this.cached(link, decoder)
     if (cached !== undefined) return cached
-    const bytes = await this.get(link)
+    const bytes = this.peek(link)
+    return bytes && this.#decode(link, decoder, bytes)
+  }
+
+  #decode<T>(link: Link, decoder: Decoder<T>, bytes: Uint8Array): T {
     const value = decoder(bytes, link, this)
     this.remember(link, decoder, value, bytes.length)
     return value
@@ -97,6 +114,11 @@ export class Blocks {
 
   /** Stores all that is staged, with `write` if one is given, and returns what that returns. */
   async flush<T = void>(write?: (blocks: Block[]) => T | PromiseLike<T>): Promise<T> {
+    const map = write ? undefined : mapOf(this.store)
+    if (map) {
+      this.#staged.forEach((bytes, link) => map.set(link, bytes))
+      return this.discard() as T
+    }
     const links = [...this.#staged.keys()]
     const blocks = Array.from(this.#staged, ([link, bytes]) => ({ cid: toCid(link), bytes }))
     this.#stagedBytes = 0
@@ -164,6 +186,12 @@ export function storeError(error: unknown, link?: Link): WnfsError {
   return link
     ? blockError('STORE_FAILED', link, `could not be read: ${messageOf(error)}`, error)
     : new WnfsError('STORE_FAILED', `The store failed: ${messageOf(error)}`, { cause: error })
+}
+
+function checked(link: Link, bytes: Uint8Array): Uint8Array {
+  if (bytes.length > LIMITS.blockBytes) throw tooLarge(link)
+  verifyBlock(link, bytes)
+  return bytes
 }
 
 function isIterable(value: unknown): value is Iterable<unknown> | AsyncIterable<unknown> {

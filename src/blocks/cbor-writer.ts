@@ -4,6 +4,8 @@ const BYTES = 2
 const TEXT = 3
 const LIST = 4
 const MAP = 5
+const TAG = 6
+const CID_TAG = 42
 
 /**
  * Writes DAG-CBOR piece by piece, for the blocks that every version rewrites. The general encoder
@@ -36,10 +38,10 @@ export class CborWriter {
   }
 
   link(link: Link): this {
-    return this.#binary('\xd8\x2a')
-      .#head(BYTES, link.length + 1)
-      .#binary('\0')
-      .#binary(link)
+    this.#head(TAG, CID_TAG).#head(BYTES, link.length + 1)
+    // `#head` has left room for this prefix.
+    this.#buffer[this.#length++] = 0
+    return this.#binary(link)
   }
 
   links(links: readonly Link[]): this {
@@ -65,9 +67,14 @@ export class CborWriter {
   }
 
   #head(type: number, value: number): this {
-    this.#reserve(9)
-    const width = value < 24 ? 0 : value < 2 ** 8 ? 1 : value < 2 ** 16 ? 2 : value < 2 ** 32 ? 4 : 8
-    this.#buffer[this.#length++] = (type << 5) | (width === 0 ? value : 55 - Math.clz32(width))
+    this.#reserve(10)
+    if (value < 2 ** 8) {
+      this.#buffer[this.#length++] = (type << 5) | Math.min(value, 24)
+      if (value >= 24) this.#buffer[this.#length++] = value
+      return this
+    }
+    const width = value < 2 ** 16 ? 2 : value < 2 ** 32 ? 4 : 8
+    this.#buffer[this.#length++] = (type << 5) | (55 - Math.clz32(width))
     for (let i = width - 1, rest = value; i >= 0; i--, rest = Math.floor(rest / 256)) {
       this.#buffer[this.#length + i] = rest % 256
     }

@@ -38,14 +38,14 @@ export function toCid(link: Link): CID {
     return CID.decode(bytes)
   }
   // Nearly every CID has this shape, and every block access makes one, so the parser is spared.
-  const multihash = fromBinary(link.slice(2))
+  const multihash = bytes.subarray(2)
   return new CID(
     1,
     bytes[1],
     new Digest(
       bytes[2],
       DIGEST_BYTES,
-      fromBinary(link.slice(4)) as Uint8Array<ArrayBuffer>,
+      bytes.subarray(4) as Uint8Array<ArrayBuffer>,
       multihash as Uint8Array<ArrayBuffer>,
     ),
     bytes,

@@ -49,9 +49,15 @@ export interface Store {
   close(): Promise<void>
 }
 
+const maps = new WeakMap<Blockstore, Map<Link, Uint8Array>>()
+
 /** The store of a file system that was given none. */
 export class MemoryBlockstore implements Blockstore {
   readonly #blocks = new Map<Link, Uint8Array>()
+
+  constructor() {
+    maps.set(this, this.#blocks)
+  }
 
   get(cid: CID): Uint8Array {
     const link = toLink(cid)
@@ -71,4 +77,16 @@ export class MemoryBlockstore implements Blockstore {
   delete(cid: CID): void {
     this.#blocks.delete(toLink(cid))
   }
+}
+
+// oxlint-disable-next-line typescript/unbound-method -- only compared
+const { get, put } = MemoryBlockstore.prototype
+
+/**
+ * The map inside a memory store, which spares making a CID for each block. A store whose methods
+ * were replaced, by a subclass or a spy, has to be called.
+ * @internal
+ */
+export function mapOf(store: Blockstore): Map<Link, Uint8Array> | undefined {
+  return store.get === get && store.put === put && !store.putMany ? maps.get(store) : undefined
 }

@@ -17,6 +17,11 @@ export function checkName(name: string, path?: string): void {
   }
 }
 
+/** Whether `checkName` would pass a name that is known to be short. */
+export function isName(name: string): boolean {
+  return !FORBIDDEN.test(name)
+}
+
 /** For decoders, whose caller names the block. */
 export function checkStoredName(name: string): void {
   if (FORBIDDEN.test(name)) throw new TypeError(`it has an entry named ${quote(name)}`)

@@ -15,6 +15,7 @@ import { type Ancestry, readAncestry } from '../history/stored-version.ts'
 import { type Metadata, readMetadata } from '../merge/metadata.ts'
 import { checkStoredName, nameBytes } from '../merge/names.ts'
 import { type Kind, type Marks, readMarks } from '../merge/node.ts'
+import { decodePlainNode } from './plain-node.ts'
 
 const DIRECTORY = 'wnfs/pub/dir'
 const FILE = 'wnfs/pub/file'
@@ -37,6 +38,14 @@ export function decodePublicBlock(bytes: Uint8Array, link: Link): PublicBlock {
 }
 
 export function decodeWithEntries<Entry>(
+  bytes: Uint8Array,
+  link: Link,
+  toEntry: (link: Link) => Entry,
+): PublicBlock<Entry> {
+  return decodePlainNode(bytes, toEntry) ?? decodeAnyNode(bytes, link, toEntry)
+}
+
+export function decodeAnyNode<Entry>(
   bytes: Uint8Array,
   link: Link,
   toEntry: (link: Link) => Entry,
@@ -119,7 +128,22 @@ function hasOnlyTimes(metadata: Metadata): boolean {
   return Object.keys(metadata).length === 2 && isCount(metadata.created) && isCount(metadata.modified)
 }
 
+/** ASCII names that were read from a block can be written back as they stand. */
+function isInOrder(names: Iterable<string>): boolean {
+  let last = ''
+  for (const name of names) {
+    if (canonicalOrder(last, name) > 0) return false
+    for (let i = 0; i < name.length; i++) if (name.charCodeAt(i) >= 0x80) return false
+    last = name
+  }
+  return true
+}
+
 function writeEntries(entries: ReadonlyMap<string, { id: string }>): void {
+  if (isInOrder(entries.keys())) {
+    writer.map(entries.size)
+    return entries.forEach(({ id }, name) => writer.text(name).link(id as Link))
+  }
   const rows: { key: string; link: Link }[] = []
   entries.forEach(({ id }, name) => rows.push({ key: nameBytes(name), link: id as Link }))
   rows.sort((a, b) => canonicalOrder(a.key, b.key))

@@ -1,5 +1,5 @@
 import type { Blocks } from '../blocks/blocks.ts'
-import { DAG_CBOR, type Link } from '../blocks/link.ts'
+import { codecOf, DAG_CBOR, type Link, RAW } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import type { Lineage } from '../history/graph.ts'
 import { type Ancestry, storedLineage } from '../history/stored-version.ts'
@@ -20,6 +20,10 @@ export class PublicRef implements NodeRef {
 
   load(): Promise<PublicNode> {
     return this.#blocks.load(this.id, decodeNode)
+  }
+
+  loadNow(): PublicNode | undefined {
+    return this.#blocks.loadNow(this.id, decodeNode)
   }
 
   lineage(): Promise<Lineage<NodeRef>> {
@@ -76,6 +80,13 @@ export class PublicSection implements Section {
 
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array> {
     return readUnixfs(this.blocks, { link: contentLink(content), size: content.size }, start, end)
+  }
+
+  readNow(content: Content): Uint8Array | undefined {
+    const link = contentLink(content)
+    const bytes = codecOf(link) === RAW ? this.blocks.peek(link) : undefined
+    // `readContent` says what is wrong with a size that differs.
+    return content.size === undefined || bytes?.length === content.size ? bytes : undefined
   }
 
   async sizeOf(content: Content): Promise<number> {

@@ -40,17 +40,23 @@ export interface Trail {
 
 export type Found = Trail & Located
 
+/** In normal form, with short names in printable ASCII that start with no dot: nothing to mend or refuse. */
+const PLAIN_PATH = /^(?:\/[ -\-0-~][ -.0-~]{0,200}){1,32}$/
+
 /** Stray slashes and `.` mean nothing. Names are kept as they are, spaces included. */
 export function parsePath(input: string): Path {
   if (typeof input !== 'string')
     throw new WnfsError('INVALID_PATH', `A path is a string, not ${typeof input}`)
-  const segments = input
-    .trimStart()
-    .split('/')
-    .filter((name) => name !== '' && name !== '.')
+  const isPlain = PLAIN_PATH.test(input)
+  const segments = isPlain
+    ? input.slice(1).split('/')
+    : input
+        .trimStart()
+        .split('/')
+        .filter((name) => name !== '' && name !== '.')
   checkDepth(segments.length - 1, input)
-  for (const name of segments) checkName(name, input)
-  const text = `/${segments.join('/')}`
+  if (!isPlain) for (const name of segments) checkName(name, input)
+  const text = isPlain ? input : `/${segments.join('/')}`
   const topLength = segments[0] === 'shared' ? 2 : 1
   if (segments.length < topLength) return { text, top: undefined, names: [] }
   const top = topLength === 1 ? `/${segments[0]}` : `${SHARED}/${segments[1]}`
@@ -69,13 +75,14 @@ export async function follow(trees: Trees, path: Path): Promise<Trail> {
       'only lists the sections: name a path such as /public or /private',
     )
   try {
-    const { section, ref: top } = await trees.tree(path.top)
-    let last: Located = { ref: top, node: await top.load() }
+    const tree = trees.tree(path.top)
+    const { section, ref: top } = tree instanceof Promise ? await tree : tree
+    let last: Located = { ref: top, node: top.loadNow?.() ?? (await top.load()) }
     const chain = [last]
     for (const name of path.names) {
       const ref = section.current ? await childOf(section, last.node, name) : last.node.entries.get(name)
       if (!ref) return { path, section, chain, found: undefined }
-      chain.push((last = { ref, node: await ref.load() }))
+      chain.push((last = { ref, node: ref.loadNow?.() ?? (await ref.load()) }))
     }
     return { path, section, chain, found: last }
   } catch (error) {

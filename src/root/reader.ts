@@ -12,7 +12,17 @@ import { contentLink } from '../public/section.ts'
 import type { Conflict, Entry, HistoryOptions, Reader, ReadOptions, Stat, Version } from './api.ts'
 import { conflictsBelow, describeConflict, typeOf } from './conflicts.ts'
 import { Glob } from './glob.ts'
-import { EXCHANGE, find, follow, isWithin, parsePath, PUBLIC, subtreesAt, type Trees } from './paths.ts'
+import {
+  EXCHANGE,
+  existing,
+  find,
+  follow,
+  isWithin,
+  parsePath,
+  PUBLIC,
+  subtreesAt,
+  type Trees,
+} from './paths.ts'
 import { historyOf } from './versions.ts'
 
 /** Runs a read on the trees as they stand when its turn comes. */
@@ -45,6 +55,11 @@ export class TreeReader implements Reader {
     const task = new Task(options)
     const { section, content, path: text } = await this.#findFile(path, options)
     try {
+      const whole = options.offset || options.length !== undefined ? undefined : section.readNow?.(content)
+      if (whole) {
+        task.step(whole.length, text)
+        return new Uint8Array(whole)
+      }
       const size = content.size ?? (await section.sizeOf(content))
       const { start, end } = rangeOf(options, size)
       if (end - start > LIMITS.readBytes)
@@ -196,7 +211,7 @@ export class TreeReader implements Reader {
           'is read from an offset and for a length that are whole numbers from 0 up',
         )
       }
-      const found = parsed.top ? await find(trees, parsed) : undefined
+      const found = parsed.top ? existing(await follow(trees, parsed)) : undefined
       if (!found?.node.content) throw pathError('NOT_A_FILE', parsed.text, 'is a directory')
       return { section: found.section, content: found.node.content, path: parsed.text }
     })

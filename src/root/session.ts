@@ -45,11 +45,11 @@ export function publish(
   head: Head | undefined,
   expected?: Link,
 ): Promise<boolean> {
+  if (!head) return blocks.flush().then(() => true)
   return blocks.flush(async (staged) => {
-    const isJoint = head?.blockstore === blocks.store
+    const isJoint = head.blockstore === blocks.store
     if (!isJoint) await putAll(blocks.store, staged)
-    if (!head || (await head.swap(expected && toCid(expected), toCid(root.link), isJoint ? staged : [])))
-      return true
+    if (await head.swap(expected && toCid(expected), toCid(root.link), isJoint ? staged : [])) return true
     // The next attempt builds on these.
     if (isJoint) await putAll(blocks.store, staged)
     return false
