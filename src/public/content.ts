@@ -10,6 +10,8 @@ import { decodeUnixfs, type FilePart, stageFileNode, sum, type UnixfsBlock, Unix
 const CHUNK_BYTES = 262_144
 const LINKS_PER_NODE = 174
 const MAX_LEVELS = 32
+/** A few blocks can describe a billion parts of one byte. A read takes this many, and one more for each KiB. */
+const FREE_PARTS = 20_000
 
 export async function writeUnixfs(blocks: Blocks, bytes: Bytes, task: Task): Promise<FilePart> {
   const stageLeaf = (chunk: Uint8Array): FilePart => {
@@ -71,8 +73,17 @@ export async function* readUnixfs(
   start: number,
   end: number,
   level = 0,
+  allowance = { parts: FREE_PARTS },
 ): AsyncGenerator<Uint8Array> {
   const { data, links, blockSizes } = await loadPart(blocks, file.link, file.size, level)
+  allowance.parts += data.length / 1024 - 1
+  if (allowance.parts < 0) {
+    throw blockError(
+      'LIMIT_EXCEEDED',
+      file.link,
+      `is in a file of more than ${FREE_PARTS} parts that average under 1 KiB`,
+    )
+  }
   if (start <= 0 && end >= data.length) yield data
   else if (start < data.length) yield data.subarray(Math.max(start, 0), end)
   let offset = data.length
@@ -84,6 +95,7 @@ export async function* readUnixfs(
       start - offset,
       end - offset,
       level + 1,
+      allowance,
     )
     await breathe()
   }
