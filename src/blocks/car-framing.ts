@@ -1,7 +1,8 @@
 import { varint } from 'multiformats'
 import { CID } from 'multiformats/cid'
 import { concat, isBytes } from './bytes.ts'
-import { asCount, asLinks, asMap, parseCbor } from './cbor.ts'
+import { asCount, asLinks, asMap } from './cbor.ts'
+import { decodeValue } from './cbor-values.ts'
 import { hasCode, messageOf, quote, WnfsError } from './errors.ts'
 import { LIMITS, limitError } from './limits.ts'
 import { type Link, toLink } from './link.ts'
@@ -104,7 +105,7 @@ export class CarFraming {
   }
 
   async #header(): Promise<Map<string, unknown>> {
-    return asMap(parseCbor(await this.#takeFraming(await this.#length())), 'the header')
+    return asMap(decodeValue(await this.#takeFraming(await this.#length())), 'the header')
   }
 
   async #length(): Promise<number> {

@@ -8,8 +8,8 @@ const TAG = 6
 const CID_TAG = 42
 
 /**
- * Writes DAG-CBOR piece by piece, for the blocks that every version rewrites. The general encoder
- * builds a token and a CID for each entry of a directory, which costs more than the rest of a write.
+ * Writes DAG-CBOR piece by piece. The blocks that every version rewrites use it directly, since
+ * building a value and a CID for each entry of a directory costs more than the rest of a write.
  * The caller gives map keys in canonical order: shorter first, then by bytes.
  */
 export class CborWriter {
@@ -17,29 +17,29 @@ export class CborWriter {
   #length = 0
 
   count(value: number): this {
-    return this.#head(0, value)
+    return this.head(0, value)
   }
 
   map(size: number): this {
-    return this.#head(MAP, size)
+    return this.head(MAP, size)
   }
 
   list(length: number): this {
-    return this.#head(LIST, length)
+    return this.head(LIST, length)
   }
 
   /** Takes the text's UTF-8 bytes as a binary string, which ASCII is already. */
   text(binary: string): this {
-    return this.#head(TEXT, binary.length).#binary(binary)
+    return this.head(TEXT, binary.length).#binary(binary)
   }
 
   bytes(bytes: Uint8Array): this {
-    return this.#head(BYTES, bytes.length).encoded(bytes)
+    return this.head(BYTES, bytes.length).encoded(bytes)
   }
 
   link(link: Link): this {
-    this.#head(TAG, CID_TAG).#head(BYTES, link.length + 1)
-    // `#head` has left room for this prefix.
+    this.head(TAG, CID_TAG).head(BYTES, link.length + 1)
+    // `head` has left room for this prefix.
     this.#buffer[this.#length++] = 0
     return this.#binary(link)
   }
@@ -66,7 +66,8 @@ export class CborWriter {
     return bytes
   }
 
-  #head(type: number, value: number): this {
+  /** The start of an item: its major type, and its value or length. */
+  head(type: number, value: number): this {
     this.#reserve(10)
     if (value < 2 ** 8) {
       this.#buffer[this.#length++] = (type << 5) | Math.min(value, 24)

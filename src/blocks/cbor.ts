@@ -1,26 +1,17 @@
-import { decodeOptions, encode } from '@ipld/dag-cbor'
-import { decode } from 'cborg'
 import { CID } from 'multiformats/cid'
 import { isBytes } from './bytes.ts'
+import { decodeValue, encodeValue } from './cbor-values.ts'
 import { messageOf, quote, WnfsError } from './errors.ts'
 import { blockError, type Link, toLink } from './link.ts'
 
-export const encodeCbor: (value: unknown) => Uint8Array = encode
-
-// Maps, because file names such as `__proto__` are keys.
-const options = { ...decodeOptions, useMaps: true }
-
-/** Throws the parser's own errors. For a block, use `decodeCbor`. */
-export function parseCbor(bytes: Uint8Array): unknown {
-  return decode(bytes, options)
-}
+export const encodeCbor: (value: unknown) => Uint8Array = encodeValue
 
 /**
  * Decodes a DAG-CBOR block and hands it to `read`, which picks it apart with the `as…` checks below.
  * Whatever goes wrong comes out as one error that names the block and what it should have been.
  */
 export function decodeCbor<T>(bytes: Uint8Array, link: Link, what: string, read: (value: unknown) => T): T {
-  return decoding(link, what, () => read(parseCbor(bytes)))
+  return decoding(link, what, () => read(decodeValue(bytes)))
 }
 
 /** As `decodeCbor`, for any other parser. */

@@ -1,9 +1,8 @@
-import { decodeOptions } from '@ipld/dag-cbor'
-import { decode } from 'cborg'
 import type { CID } from 'multiformats/cid'
 import { storeError } from '../blocks/blocks.ts'
 import { equalBytes } from '../blocks/bytes.ts'
 import { encodeCbor } from '../blocks/cbor.ts'
+import { decodeValue } from '../blocks/cbor-values.ts'
 import { type Link, toCid } from '../blocks/link.ts'
 import type { Blockstore, State } from '../blocks/store.ts'
 import { link, list, maybe, record } from './codec.ts'
@@ -45,7 +44,7 @@ export function transientState(blockstore: Blockstore): State {
 export async function recall(state: State, remote: string): Promise<Memory> {
   const bytes = await stored(() => state.get(keyOf(remote)))
   try {
-    return bytes ? codec.read(decode(bytes, { ...decodeOptions, useMaps: true }), 'the record') : BLANK
+    return bytes ? codec.read(decodeValue(bytes), 'the record') : BLANK
   } catch {
     // The next sync learns it all again.
     return BLANK

@@ -1,10 +1,9 @@
 // A message is the protocol version (1 byte), the header's length (4 bytes, big-endian), the header
 // (DAG-CBOR) and, where blocks travel, a CARv1.
-import { decodeOptions } from '@ipld/dag-cbor'
-import { decode } from 'cborg'
 import { concat } from '../blocks/bytes.ts'
 import { decodeCar, encodeCar } from '../blocks/car.ts'
 import { encodeCbor } from '../blocks/cbor.ts'
+import { decodeValue } from '../blocks/cbor-values.ts'
 import { messageOf, quote, WnfsError } from '../blocks/errors.ts'
 import { limitError } from '../blocks/limits.ts'
 import { DAG_CBOR, linkFor } from '../blocks/link.ts'
@@ -67,7 +66,7 @@ export class MessageReader {
       throw limitError("The size of a message's header", MESSAGE_LIMITS.headerBytes)
     const bytes = await this.#take(length)
     try {
-      return codec.read(decode(bytes, { ...decodeOptions, useMaps: true }), 'the header')
+      return codec.read(decodeValue(bytes), 'the header')
     } catch (error) {
       if (error instanceof WnfsError) throw error
       const problem = quote(messageOf(error)).slice(1, -1)
