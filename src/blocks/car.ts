@@ -5,6 +5,7 @@ import { encodeCbor } from './cbor.ts'
 import { WnfsError } from './errors.ts'
 import { type Link, toCid, verifyBlock } from './link.ts'
 
+/** The bytes of a CAR, whole or in pieces. */
 export type CarSource =
   | Uint8Array
   | ArrayBuffer

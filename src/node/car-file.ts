@@ -10,6 +10,7 @@ import { asIncomplete, onlyRoot } from '../root/archive.ts'
 import { loadRoot } from '../root/root-block.ts'
 import { diskError, onDisk, readAt } from './disk.ts'
 
+/** An open CAR file. Spread it into `FileSystem.open` to read it. */
 export interface CarFile {
   root: CID
   /** Read-only. */

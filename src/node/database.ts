@@ -1,9 +1,10 @@
 import { accessSync, closeSync, constants, openSync, rmSync, statSync, writeSync } from 'node:fs'
-import { createRequire } from 'node:module'
 import { join, resolve } from 'node:path'
 import type * as Lmdb from 'lmdb'
 import { messageOf, pathError, quote, WnfsError } from '../blocks/errors.ts'
-import { checkFolderName, diskError, errnoOf, readAt } from './disk.ts'
+import { checkDataFile } from './data-file.ts'
+import { checkFolderName, diskError, errnoOf } from './disk.ts'
+import { BINARY, type Environment, openEnvironment } from './environment.ts'
 import { claimFolder, type Layout } from './store-folder.ts'
 
 export interface DatabaseOptions<Table extends string> extends Layout {
@@ -13,14 +14,10 @@ export interface DatabaseOptions<Table extends string> extends Layout {
 
 const DATA_FILE = 'data.mdb'
 const LOCK_FILE = 'lock.mdb'
-const BINARY = { encoding: 'binary', keyEncoding: 'binary' } as const
-/** Address space only. Each time LMDB outgrows its map it keeps the old one too, so it starts roomy. */
-const MAP_BYTES = 2 ** 30
 /** Above what an empty database takes. */
 const FIRST_BYTES = 256 * 1024
 const NO_SPACE = new Set<unknown>(['ENOSPC', 'EDQUOT', 'EFBIG'])
 
-/** Opens a folder's LMDB, whose native code is loaded only now. */
 export async function openDatabase<Table extends string>(
   folder: string,
   options: DatabaseOptions<Table>,
@@ -33,19 +30,12 @@ export async function openDatabase<Table extends string>(
   } catch (error) {
     throw NO_SPACE.has(errnoOf(error)) ? storeFailure(error, directory) : diskError(error, directory)
   }
+  let environment: Environment | undefined
   try {
-    const { open } = createRequire(import.meta.url)('lmdb') as typeof Lmdb
-    const root = open({
-      ...BINARY,
-      path: directory,
-      noSubdir: false,
-      // A commit returns only once it is on the disk.
-      overlappingSync: false,
-      mapSize: MAP_BYTES,
-      maxReaders: 1024,
-    })
-    return new Database(directory, root, options.tables)
+    environment = await openEnvironment(directory)
+    return new Database(directory, environment, options.tables)
   } catch (error) {
+    await environment?.close()
     throw storeFailure(error, directory)
   }
 }
@@ -53,19 +43,21 @@ export async function openDatabase<Table extends string>(
 /** Tables of bytes that any number of processes share. Every failure comes out as a `WnfsError`. */
 export class Database<Table extends string> {
   readonly directory: string
-  readonly #root: Lmdb.RootDatabase
+  readonly #environment: Environment
   readonly #tables: Map<Table, Lmdb.Database<Uint8Array, Uint8Array>>
   #closing: Promise<void> | undefined
 
-  constructor(directory: string, root: Lmdb.RootDatabase, tables: Table[]) {
+  constructor(directory: string, environment: Environment, tables: Table[]) {
     this.directory = directory
-    this.#root = root
-    this.#tables = new Map(tables.map((name) => [name, root.openDB(name, BINARY)]))
+    this.#environment = environment
+    this.#tables = environment.gated(
+      () => new Map(tables.map((name) => [name, environment.root.openDB(name, BINARY)])),
+    )
   }
 
   /** Reads see one snapshot for a turn of the event loop. This moves on to the latest commit at once. */
   refresh(): void {
-    this.#guard(() => this.#root.resetReadTxn())
+    this.#guard(() => this.#environment.root.resetReadTxn())
   }
 
   get(table: Table, key: Uint8Array): Uint8Array | undefined {
@@ -103,7 +95,7 @@ export class Database<Table extends string> {
 
   /** Runs a synchronous change while no other process writes. It is stored durably, or not at all. */
   write<T>(change: () => T): T {
-    return this.#guard(() => this.#root.transactionSync(change))
+    return this.#guard(() => this.#environment.gated(() => this.#environment.root.transactionSync(change)))
   }
 
   checkOpen(): void {
@@ -111,7 +103,7 @@ export class Database<Table extends string> {
   }
 
   close(): Promise<void> {
-    return (this.#closing ??= this.#root.close())
+    return (this.#closing ??= this.#environment.close())
   }
 
   #table(name: Table): Lmdb.Database<Uint8Array, Uint8Array> {
@@ -137,9 +129,7 @@ function checkFiles(directory: string): void {
   if (!statSync(file, { throwIfNoEntry: false })?.size) return probeSpace(directory, 0, FIRST_BYTES)
   const descriptor = openSync(file, 'r+')
   try {
-    const start = Buffer.from(readAt(descriptor, 0, 32))
-    const isLmdb = start.includes('dec0efbe', 0, 'hex') || start.includes('beefc0de', 0, 'hex')
-    if (!isLmdb) throw pathError('STORE_FAILED', file, 'is damaged: it is not a database')
+    checkDataFile(descriptor, file)
   } finally {
     closeSync(descriptor)
   }

@@ -25,11 +25,13 @@ import { checkFolderName, closing, diskError, errnoOf, holds, onDisk, type Skipp
 import { fitsPlatform, TakenNames } from './disk-names.ts'
 import { isStore } from './store-folder.ts'
 
+/** For `exportFolder`. */
 export interface ExportOptions extends TaskOptions {
   /** Replace files and symlinks that differ. A folder with something in it is never replaced. */
   force?: boolean
 }
 
+/** What an export wrote and what it left out. */
 export interface ExportResult {
   /** Files and symlinks. */
   written: number

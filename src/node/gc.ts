@@ -8,6 +8,7 @@ import { isLeaf } from '../root/references.ts'
 import { heldIn } from './lease.ts'
 import { readHead, readSweep, type Tables, writeSweep } from './tables.ts'
 
+/** For a disk store's `gc`. */
 export interface GcOptions extends ReachOptions {
   /** Roots to keep beside the head. */
   keep?: (CID | string)[]
@@ -15,6 +16,7 @@ export interface GcOptions extends ReachOptions {
   dryRun?: boolean
 }
 
+/** What a collection removed, or in a dry run would remove. */
 export interface GcResult {
   /** Blocks removed, and their size. */
   removed: number

@@ -12,6 +12,7 @@ import { Mirror } from './mirror.ts'
 import { Scanner } from './scan.ts'
 import { isStore } from './store-folder.ts'
 
+/** For `importFolder`. */
 export interface ImportOptions extends TaskOptions {
   /** A store's `state`. With it, the next import reads only the files that may have changed. */
   state?: State
@@ -19,6 +20,7 @@ export interface ImportOptions extends TaskOptions {
   force?: boolean
 }
 
+/** What an import changed, and the version that it made. */
 export interface ImportResult {
   root: CID
   /** Files and symlinks. */

@@ -8,11 +8,13 @@ import { collectGarbage, type GcOptions, type GcResult } from './gc.ts'
 import { Lease } from './lease.ts'
 import { openTables, type Tables } from './tables.ts'
 
+/** For `openStore`. */
 export interface OpenStoreOptions {
   /** With `false`, a folder that is not a store yet is `NOT_FOUND`. */
   create?: boolean
 }
 
+/** The blocks of a disk store. Its calls are synchronous, and a write is durable when it returns. */
 export interface DiskBlockstore extends Blockstore {
   get(cid: CID): Uint8Array
   has(cid: CID): boolean
@@ -22,6 +24,7 @@ export interface DiskBlockstore extends Blockstore {
   delete(cid: CID): void
 }
 
+/** A store in a folder. */
 export interface DiskStore extends Store {
   /** An absolute path. */
   directory: string

@@ -8,11 +8,13 @@ import { breathe, Task, type TaskOptions } from '../blocks/task.ts'
 import { checkComplete, locate, Walk } from './reach.ts'
 import { decodeRoot } from './root-block.ts'
 
+/** For `readCar`. */
 export interface ReadCarOptions extends TaskOptions {
   /** Accept a CAR that lacks blocks, to rescue what it has. Never move a head to such a root. */
   allowMissing?: boolean
 }
 
+/** The root that a CAR named, and the store that now holds its blocks. */
 export interface ReadCarResult {
   root: CID
   blockstore: Blockstore

@@ -10,8 +10,10 @@ import { derivePretty, isPureMerge } from './audit.ts'
 import { isLeftAtRemote, locate, type ReachOptions, type Visit, Walk } from './reach.ts'
 import { loadRoot } from './root-block.ts'
 
+/** For `verify`. */
 export type VerifyOptions = ReachOptions
 
+/** One fault that `verify` found. */
 export interface Problem {
   code: ErrorCode
   message: string
@@ -20,6 +22,7 @@ export interface Problem {
   path?: string
 }
 
+/** What `verify` read and found. */
 export interface VerifyReport {
   ok: boolean
   /** How many sound blocks were read, and their size. */

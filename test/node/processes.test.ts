@@ -83,6 +83,18 @@ test('every write that was acknowledged before kill -9 is there', async () => {
   await fs.write('/public/after', 'the lock is free')
 })
 
+test('no commit is lost to a process that opens the store at that moment, or dies doing so', async () => {
+  const store = await prepared()
+  const opener = writer(store, 'reopen')
+  await opener.line()
+  for (let i = 0; i < 300; i++) {
+    if (i === 290) opener.process.kill('SIGKILL')
+    await store.state.set(String(i), Uint8Array.of(1))
+  }
+  for (let i = 0; i < 300; i++) expect(await store.state.get(String(i))).toEqual(Uint8Array.of(1))
+  expect(await opener.exit).toEqual([null, 'SIGKILL'])
+})
+
 test('a watch hears of another process', async () => {
   const store = await prepared()
   const heard = new Promise<void>((resolve) => store.head.watch!(resolve))

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, writeFileSync } from 'node:fs'
+import { existsSync, readdirSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { FileSystem } from 'wnfs-sdk'
@@ -94,4 +94,14 @@ test('an unknown version or a damaged database is refused', async () => {
   writeFileSync(join(folder, 'wnfs-store.version'), '\ufeffreplica 1\r\n')
   writeFileSync(join(folder, 'data.mdb'), 'x'.repeat(20_000))
   await expect(openStore(folder)).rejects.toMatchObject({ code: 'STORE_FAILED' })
+})
+
+test('a copy of a store that was cut short is refused', async () => {
+  const store = await storeAt()
+  store.blockstore.putMany(Array.from({ length: 2000 }, (_, i) => rawBlock(`block ${i}`)))
+  await store.close()
+  for (const length of [30_000, 5000, 100]) {
+    truncateSync(join(store.directory, 'data.mdb'), length)
+    await expect(openStore(store.directory)).rejects.toMatchObject({ code: 'STORE_FAILED' })
+  }
 })

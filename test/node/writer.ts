@@ -25,6 +25,11 @@ try {
     await fs.write(`/public/${name}${i}`, `${name}${i}`)
     console.log(`${name}${i}`)
   }
+  if (job === 'reopen') {
+    await store.close()
+    console.log('started')
+    for (;;) await (await openStore(folder)).close()
+  }
   console.log('done')
 } catch (error) {
   console.log(error instanceof WnfsError ? error.code : error)
