@@ -1,19 +1,7 @@
 import { closeSync, readSync } from 'node:fs'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, pathError, quote, WnfsError } from '../blocks/errors.ts'
-
-/** Something that an import or an export left out. */
-export interface Skipped {
-  /** On the disk. */
-  path: string
-  /**
-   * `special`: a socket, FIFO or device. `name`: a name or link target that the other side cannot
-   * hold. `store`: a store's own folder. `exists`: something different is there already.
-   * `collision`: the disk takes this name for another one of the same directory.
-   */
-  reason: 'special' | 'name' | 'store' | 'unreadable' | 'exists' | 'collision'
-  message: string
-}
+import type { Skipped } from './api.ts'
 
 export const CHUNK_BYTES = 1024 * 1024
 

@@ -1,31 +1,14 @@
-import type { CID } from 'multiformats/cid'
 import { fromBinary, toBinary } from '../blocks/bytes.ts'
 import { hasCode, WnfsError } from '../blocks/errors.ts'
 import { blockError, type Link, parseLink, verifyBlock } from '../blocks/link.ts'
 import { breathe, checkSignal, Task } from '../blocks/task.ts'
-import { isLeftAtRemote, locate, type ReachOptions, type Visit, Walk } from '../root/reach.ts'
+import { isLeftAtRemote, locate, type Visit, Walk } from '../root/reach.ts'
 import { isLeaf } from '../root/references.ts'
+import type { GcOptions, GcResult } from './api.ts'
 import { heldIn } from './lease.ts'
 import { readHead, readSweep, type Tables, writeSweep } from './tables.ts'
 
-/** For a disk store's `gc`. */
-export interface GcOptions extends ReachOptions {
-  /** Roots to keep beside the head. */
-  keep?: (CID | string)[]
-  /** Count, but remove nothing. */
-  dryRun?: boolean
-}
-
-/** What a collection removed, or in a dry run would remove. */
-export interface GcResult {
-  /** Blocks removed, and their size. */
-  removed: number
-  bytes: number
-  /** Blocks that the head or a kept root reaches. */
-  kept: number
-  /** Blocks that stay only because an open store may be using them. */
-  held: number
-}
+export type { GcResult }
 
 const DAMAGE = ['MISSING_BLOCK', 'CORRUPT_BLOCK', 'INVALID_DATA', 'UNSUPPORTED_VERSION'] as const
 

@@ -1,6 +1,5 @@
+export type { GcOptions, GcResult, Skipped } from './api.ts'
 export { type CarFile, openCar } from './car-file.ts'
-export type { Skipped } from './disk.ts'
 export { exportFolder, type ExportOptions, type ExportResult } from './export-folder.ts'
-export type { GcOptions, GcResult } from './gc.ts'
 export { importFolder, type ImportOptions, type ImportResult } from './import-folder.ts'
 export { type DiskBlockstore, type DiskStore, openStore, type OpenStoreOptions } from './store.ts'

@@ -11,7 +11,8 @@ import {
 import { sep } from 'node:path'
 import { hasCode } from '../blocks/errors.ts'
 import { breathe, checkSignal } from '../blocks/task.ts'
-import { diskError, onDisk, type Skipped, skipped } from './disk.ts'
+import type { Skipped } from './api.ts'
+import { diskError, onDisk, skipped } from './disk.ts'
 import { IGNORE_FILE, IgnoreRules } from './ignore-rules.ts'
 import { isStore } from './store-folder.ts'
 
