@@ -1,7 +1,7 @@
 // wnfs 0.2.2 at its best: a plain map for a store, native SHA-256, every replaced object freed,
 // the key to the newest revision, and no search for later ones.
 import { hash, randomFillSync } from 'node:crypto'
-import { PrivateDirectory, PrivateForest, PrivateNode, PublicDirectory } from 'wnfs'
+import { AccessKey, PrivateDirectory, PrivateForest, PrivateNode, PublicDirectory } from 'wnfs'
 
 const SEARCH_LATEST = false
 const rng = { randomBytes: (count) => randomFillSync(new Uint8Array(count)) }
@@ -60,13 +60,13 @@ function privateVolume(store) {
         forest = replace(forest, result.forest)
       }
       const stored = await directory.store(forest, store, rng)
-      key = replace(key, stored[0])
+      key = replace(stored[0], stored[0].toBytes())
       forest = replace(forest, stored[1])
       forestCid = await forest.store(store)
     },
     async reopen() {
       const coldForest = await PrivateForest.load(forestCid, store)
-      const node = await PrivateNode.load(key, coldForest, store)
+      const node = await PrivateNode.load(AccessKey.fromBytes(key), coldForest, store)
       const again = replace(node, node.asDir())
       return {
         async read({ names }) {
@@ -78,7 +78,7 @@ function privateVolume(store) {
         close: () => [again, coldForest].forEach((object) => object.free()),
       }
     },
-    close: () => [directory, forest, key].forEach((object) => object.free()),
+    close: () => [directory, forest].forEach((object) => object.free()),
   }
 }
 

@@ -12,6 +12,8 @@ const SPILL_BYTES = 8 * 1024 * 1024
 const CACHED_BLOCK_BYTES = 16 * 1024 * 1024
 /** Roughly what a decoded value costs beyond its block's length. */
 const CACHE_OVERHEAD_BYTES = 200
+/** Decoding a block in memory this small again, such as a file's node, costs less than keeping its value. */
+const SMALL_BLOCK_BYTES = 256
 
 /**
  * All block I/O goes through here: reads are checked against their hash, and writes are staged
@@ -74,7 +76,8 @@ export class Blocks {
     const cached = this.cached(link, decoder)
     if (cached !== undefined) return cached
     const bytes = this.peek(link)
-    return bytes && this.#decode(link, decoder, bytes)
+    if (!bytes) return undefined
+    return bytes.length < SMALL_BLOCK_BYTES ? decoder(bytes, link, this) : this.#decode(link, decoder, bytes)
   }
 
   #decode<T>(link: Link, decoder: Decoder<T>, bytes: Uint8Array): T {

@@ -8,13 +8,18 @@ const COMPARED_CHUNK_BYTES = 2 ** 18
 
 /** Cuts bytes into chunks of one size, and a shorter last one. No chunk is empty. */
 export async function* chunked(bytes: Bytes, size: number): AsyncGenerator<Uint8Array> {
-  if (!(Symbol.asyncIterator in bytes)) {
+  if (bytes instanceof Uint8Array) {
     for (let start = 0; start < bytes.length; start += size) yield bytes.subarray(start, start + size)
     return
   }
   let chunk: Uint8Array | undefined
   let filled = 0
-  for await (const piece of bytes) {
+  const isOwned = Array.isArray(bytes)
+  for await (const piece of isOwned ? drain(bytes) : bytes) {
+    if (isOwned && filled === 0 && piece.length === size) {
+      yield piece
+      continue
+    }
     for (let taken = 0; taken < piece.length;) {
       const part = piece.subarray(taken, taken + size - filled)
       chunk ??= new Uint8Array(size)
@@ -28,6 +33,11 @@ export async function* chunked(bytes: Bytes, size: number): AsyncGenerator<Uint8
     }
   }
   if (chunk) yield chunk.slice(0, filled)
+}
+
+/** Lets go of each piece as it is used. */
+function* drain(pieces: Uint8Array[]): Generator<Uint8Array> {
+  for (pieces.reverse(); pieces.length > 0;) yield pieces.pop()!
 }
 
 /** Always returns a new array. */

@@ -44,14 +44,15 @@ export interface NodeRef extends VersionRef<NodeRef> {
   loadNow?(): TreeNode | undefined
 }
 
-export type Bytes = Uint8Array | AsyncIterable<Uint8Array>
+/** Whole, in pieces or as a stream. */
+export type Bytes = Uint8Array | Uint8Array[] | AsyncIterable<Uint8Array>
 
 export interface Section {
   /** Sections with one owner can take each other's nodes and contents as they are. */
   readonly owner: object
   /** Sections with one epoch show the same tree below equal ids. */
   readonly epoch: string
-  /** Takes ownership of bytes given whole. Chunks of a stream are copied. */
+  /** Takes ownership of bytes given whole or in pieces. Chunks of a stream are copied. */
   writeContent(bytes: Bytes, task: Task): Promise<Content>
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array>
   /** All of a small content, if it can be had without waiting. Like chunks, the bytes may be the store's own. */
@@ -100,6 +101,8 @@ export interface Subtree {
 export const NO_ENTRIES: ReadonlyMap<string, NodeRef> = new Map()
 export const NO_MARKS: Marks = {}
 
+const NO_REFS: readonly NodeRef[] = []
+
 let draftCount = 0
 
 /** A node that is not stored yet. */
@@ -130,7 +133,7 @@ export class Draft implements NodeRef, TreeNode {
     this.metadata = node.metadata
     this.entries = node.entries ?? NO_ENTRIES
     this.content = node.content
-    this.conflicts = node.conflicts ?? []
+    this.conflicts = node.conflicts ?? NO_REFS
     this.parents = parents
     this.rotations = parents[0]?.rotations
   }

@@ -120,10 +120,13 @@ export class PublicSection implements Section {
   async save(ref: NodeRef): Promise<Link> {
     if (!(ref instanceof Draft)) return ref.id as Link
     const entries = ref.entries as Map<string, NodeRef>
-    for (const [name, entry] of entries) {
-      if (!(entry instanceof Draft)) continue
-      entries.set(name, entry.kind === 'file' ? this.seal(entry) : this.ref(await this.save(entry)))
-    }
+    const directories: string[] = []
+    entries.forEach((entry, name) => {
+      if (!(entry instanceof Draft)) return
+      if (entry.kind === 'file') entries.set(name, this.seal(entry))
+      else directories.push(name)
+    })
+    for (const name of directories) entries.set(name, this.ref(await this.save(entries.get(name)!)))
     if (this.blocks.isFull) await this.blocks.flush()
     await breathe()
     return this.seal(ref).id

@@ -103,13 +103,13 @@ function withoutNoOps(ref: NodeRef): NodeRef {
   if (!isOpen(ref)) return ref
   const { base } = ref
   let isSame = base !== undefined && base.entries.size === ref.entries.size
-  for (const [name, entry] of ref.entries) {
+  ref.entries.forEach((entry, name) => {
     const settled = withoutNoOps(entry)
     if (settled !== entry) ref.setEntry(name, settled)
     isSame &&=
       settled === base!.entries.get(name) ||
       (!(settled instanceof Draft) && settled.id === base!.entries.get(name)?.id)
-  }
+  })
   if (!base || !isSame || ref.marks.forced || ref.conflicts.length !== base.conflicts.length) return ref
   if (ref.content?.fingerprint !== base.content?.fingerprint) return ref
   // Content that was written and then written back differs in its time alone.

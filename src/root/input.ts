@@ -7,24 +7,35 @@ import { copyValue, type Metadata, setValue } from '../merge/metadata.ts'
 import type { Bytes, Content, Section } from '../merge/node.ts'
 import type { FileData, MetadataPatch } from './api.ts'
 
+/** A public chunk. Each block then has a buffer of its own, and a large copy is freed as it is stored. */
+const PIECE_BYTES = 262_144
+
 /** What a caller wants written. It is read once, however often the write has to be redone. */
 export class Input {
   /** Whether reading it runs the caller's code. */
   readonly isStream: boolean
-  readonly #data: Uint8Array | AsyncIterable<unknown> | Iterable<unknown>
+  readonly #copy: Bytes | undefined
+  readonly #stream: AsyncIterable<unknown> | Iterable<unknown> | undefined
   #content: Promise<Content> | undefined
 
   /** Copies bytes at once, so that the caller may reuse its buffer. */
   constructor(data: FileData, path: string) {
-    this.#data = wholeBytes(data) ?? streamOf(data, path)
-    this.isStream = !(this.#data instanceof Uint8Array)
+    this.#copy = isBytes(data) && data.length > PIECE_BYTES ? piecesOf(data) : wholeBytes(data)
+    this.#stream = this.#copy ? undefined : streamOf(data, path)
+    this.isStream = !this.#copy
   }
 
   store(section: Section, task: Task): Promise<Content> {
-    const data = this.#data
-    const bytes: Bytes = data instanceof Uint8Array ? data : byteChunks(data, task.signal)
+    const bytes = this.#copy ?? byteChunks(this.#stream!, task.signal)
     return (this.#content ??= section.writeContent(bytes, task))
   }
+}
+
+function piecesOf(bytes: Uint8Array): Uint8Array[] {
+  const pieces: Uint8Array[] = []
+  for (let at = 0; at < bytes.length; at += PIECE_BYTES)
+    pieces.push(new Uint8Array(bytes.subarray(at, at + PIECE_BYTES)))
+  return pieces
 }
 
 function wholeBytes(data: unknown): Uint8Array | undefined {

@@ -49,7 +49,7 @@ export function parsePath(input: string): Path {
     throw new WnfsError('INVALID_PATH', `A path is a string, not ${typeof input}`)
   const isPlain = PLAIN_PATH.test(input)
   const segments = isPlain
-    ? input.slice(1).split('/')
+    ? namesOf(input)
     : input
         .trimStart()
         .split('/')
@@ -61,6 +61,15 @@ export function parsePath(input: string): Path {
   if (segments.length < topLength) return { text, top: undefined, names: [] }
   const top = topLength === 1 ? `/${segments[0]}` : `${SHARED}/${segments[1]}`
   return { text, top, names: segments.slice(topLength) }
+}
+
+/** For a path in normal form. `split` is slower, and every call parses a path. */
+function namesOf(path: string): string[] {
+  const names: string[] = []
+  let start = 1
+  for (let end; (end = path.indexOf('/', start)) > 0; start = end + 1) names.push(path.slice(start, end))
+  names.push(path.slice(start))
+  return names
 }
 
 export function isWithin(path: string, directory: string): boolean {

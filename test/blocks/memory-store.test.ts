@@ -25,3 +25,16 @@ test('a memory store is called where a subclass or a spy has replaced its method
   await FileSystem.open({ blockstore: fs.blockstore, root: fs.root })
   expect(get).toHaveBeenCalledWith(fs.root)
 })
+
+test.each(['/public/f', '/private/f'])(
+  'a large buffer may be reused as soon as %s is being written',
+  async (path) => {
+    const fs = await FileSystem.create()
+    const original = Buffer.from(Uint8Array.from({ length: 600_000 }, (_, i) => i % 251))
+    const buffer = Buffer.from(original)
+    const writing = fs.write(path, buffer)
+    buffer.fill(0)
+    await writing
+    expect(original.equals(await fs.read(path))).toBe(true)
+  },
+)
