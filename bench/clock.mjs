@@ -15,12 +15,12 @@ export async function time(work) {
   return now() - start
 }
 
-/** Milliseconds for one call of work that is too short to time singly. */
-export async function timeEach(calls, work) {
-  const total = await time(async () => {
-    for (let call = 0; call < calls; call++) await work()
-  })
-  return total / calls
+/** Milliseconds for one call of short work: the mean of as many as fit in a tenth of a second. */
+export async function timeEach(work) {
+  const start = now()
+  let calls = 0
+  for (; now() - start < 100; calls++) await work()
+  return (now() - start) / calls
 }
 
 /** Runs a program to its end, with none of the user's git or wnfs settings. */

@@ -13,8 +13,17 @@ function speed(id, title, [workload, measure], target, peers = ['wnfs']) {
   }
 }
 
-const PEER_NAMES = { nest: 'Nest' }
-const WITH_NEST = ['wnfs', 'nest']
+const PEER_NAMES = { nest: 'Nest', floor: 'copy and hash alone' }
+const PEERS = {
+  publicFiles: ['wnfs', 'nest'],
+  publicLarge: ['wnfs', 'floor'],
+  publicLargeKeptHeap: ['wnfs', 'floor'],
+}
+
+/** By workload, for all its sides. These make glibc keep freed memory, so that a warm process takes no page faults. */
+export const ENVIRONMENTS = {
+  publicLargeKeptHeap: { MALLOC_MMAP_MAX_: '0', MALLOC_TRIM_THRESHOLD_: `${2 ** 31 - 1}` },
+}
 
 /** The large case against the small one. The target is the most that it may cost, as a multiple. */
 function growth(id, title, [workload, measure], target) {
@@ -53,6 +62,8 @@ const IN_MEMORY = [
   ['public-versions', 'Public: 1,000 one-file versions', ['publicFiles', 'versions'], 2.5],
   ['public-large-write', 'Public: write 64 MiB', ['publicLarge', 'write'], 1.5],
   ['public-large-read', 'Public: read 64 MiB', ['publicLarge', 'read'], 4],
+  ['public-kept-write', 'Public: write 64 MiB, heap kept', ['publicLargeKeptHeap', 'write'], 1.5],
+  ['public-kept-read', 'Public: read 64 MiB, heap kept', ['publicLargeKeptHeap', 'read'], 4],
   ['private-write', 'Private: write 200 files', ['privateFiles', 'write'], 30, 10],
   ['private-read', 'Private: read them cold', ['privateFiles', 'read'], 30, 10],
   ['private-versions', 'Private: 20 one-file versions', ['privateFiles', 'versions'], 25, 10],
@@ -61,9 +72,7 @@ const IN_MEMORY = [
 ]
 
 export const ROWS = [
-  ...IN_MEMORY.map(([id, title, source, target]) =>
-    speed(id, title, source, target, source[0] === 'publicFiles' ? WITH_NEST : undefined),
-  ),
+  ...IN_MEMORY.map(([id, title, source, target]) => speed(id, title, source, target, PEERS[source[0]])),
   speed('merge', 'Merge 100 edits a side, on disk', ['mergeOnDisk', 'merge'], 10, ['isomorphic-git', 'git']),
   speed('import', 'Import 10,000 files, whole process', ['importFolder', 'time'], 1.5, ['git']),
   ...IN_MEMORY.map(([id, title, source, , target]) => speed(`portable-${String(id)}`, title, source, target)),

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 import { median, run } from './clock.mjs'
 import { rewriteDocs } from './docs.mjs'
-import { ROWS, SYNC_MEASURES } from './rows.mjs'
+import { ENVIRONMENTS, ROWS, SYNC_MEASURES } from './rows.mjs'
 import { tablesOf } from './tables.mjs'
 
 const USAGE = `npm run bench -- [ROW...] [--quick] [--cpu] [--json FILE]
@@ -53,7 +53,7 @@ class Children {
     process.stderr.write(`${script} ${name} … `)
     try {
       const { text, milliseconds } = run([process.execPath, '--expose-gc', here(script), ...args], {
-        env: this.#env,
+        env: { ...this.#env, ...ENVIRONMENTS[args[0]] },
       })
       this.#outputs.set(name, JSON.parse(text))
       console.error(`${Math.round(milliseconds / 1000)} s`)

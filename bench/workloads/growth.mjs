@@ -8,7 +8,6 @@ import { assertContent, edits, noise, tree } from '../data.mjs'
 import { commit } from '../libraries/ours.mjs'
 
 const BRANCH_VERSIONS = 10
-const CALLS = 20
 
 /** A view of a store that shares no cache with it, and keeps what is written to itself. */
 export function coldView(store) {
@@ -43,21 +42,21 @@ async function publicGrowth(folder, fileCount, versionCount) {
 
   const reopen = folder && (await reopening(join(folder, 'store'), files))
   return async () => ({
-    compare: await timeEach(CALLS, async () => {
+    compare: await timeEach(async () => {
       assert.equal((await compare(cold(), left, right)).order, 'DivergedAt')
     }),
-    diff: await timeEach(CALLS, async () => {
+    diff: await timeEach(async () => {
       let modified = 0
       for await (const { type } of diff(cold(), left, right)) if (type === 'modified') modified++
       assert.equal(modified, 2 * BRANCH_VERSIONS)
     }),
-    merge: await timeEach(CALLS, async () => {
+    merge: await timeEach(async () => {
       assert.ok(merged.equals((await merge(cold(), [left, right])).root))
     }),
-    version: await timeEach(CALLS, async () => {
+    version: await timeEach(async () => {
       assert.ok(!left.equals(await branch({ blockstore: cold(), root: left }, 'public', [theirs[0]])))
     }),
-    ...(reopen && { reopen: await timeEach(CALLS, reopen) }),
+    ...(reopen && { reopen: await timeEach(reopen) }),
   })
 }
 
@@ -96,9 +95,9 @@ export async function privateHistory({ side, sized }) {
   const changes = ['left', 'right'].map((path) => ({ path, bytes: noise(path) }))
   const afterMerge = await readingAfterMerge(fs, changes)
   return async () => ({
-    open: await timeEach(CALLS, opening(fs.key, '/private/file')),
-    search: await timeEach(1, opening(fileKey, '/private')),
-    afterMerge: await timeEach(CALLS, afterMerge),
+    open: await timeEach(opening(fs.key, '/private/file')),
+    search: await timeEach(opening(fileKey, '/private')),
+    afterMerge: await timeEach(afterMerge),
   })
 }
 
@@ -107,7 +106,7 @@ export async function privateWidth({ side, sized }) {
   const fs = await FileSystem.create()
   await commit(fs, 'private', files)
   const afterMerge = await readingAfterMerge(fs, edits(files, 2))
-  return async () => ({ afterMerge: await timeEach(CALLS, afterMerge) })
+  return async () => ({ afterMerge: await timeEach(afterMerge) })
 }
 
 export const publicHistory = ({ side, sized }) =>

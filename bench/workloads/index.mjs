@@ -1,5 +1,11 @@
 export { bloom } from './bloom.mjs'
-export { privateFiles, privateLarge, publicFiles, publicLarge } from './files.mjs'
+export {
+  privateFiles,
+  privateLarge,
+  publicFiles,
+  publicLarge,
+  publicLarge as publicLargeKeptHeap,
+} from './files.mjs'
 export { privateHistory, privateWidth, publicHistory, publicWidth } from './growth.mjs'
 export { importFolder, importGrowth } from './import.mjs'
 export { mergeOnDisk } from './merge.mjs'
