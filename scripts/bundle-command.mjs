@@ -9,6 +9,17 @@ const project = fileURLToPath(new URL('..', import.meta.url))
 // Native, optional, or needed by few commands: these stay in node_modules.
 const external = ['lmdb', 'ws', 'pg', 'aws4fetch', 'diff', 'ignore']
 
+/** Commander loads `child_process` for commands that are separate programs. We have none. */
+const withoutChildProcesses = {
+  name: 'without-child-processes',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:child_process$/ }, ({ path, importer }) =>
+      /[\\/]commander[\\/]/.test(importer) ? { path, namespace: 'empty' } : undefined,
+    )
+    bundler.onLoad({ filter: /./, namespace: 'empty' }, () => ({ contents: '' }))
+  },
+}
+
 /** Writes `wnfs.js` and its chunks to a folder from which the external packages can be found. */
 export async function bundleCommand(outdir) {
   const { version } = await manifestOf(project)
@@ -28,6 +39,7 @@ export async function bundleCommand(outdir) {
     banner: {
       js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
     },
+    plugins: [withoutChildProcesses],
     metafile: true,
     logLevel: 'warning',
   })

@@ -4,6 +4,9 @@ import { run } from './run.ts'
 /** Filled in by the bundler. */
 declare const PACKAGE_VERSION: string
 
+// lmdb would load a native MessagePack decoder, which takes time and which stores do not use.
+process.env.MSGPACKR_NATIVE_ACCELERATION_DISABLED = 'true'
+
 const interruption = new AbortController()
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const
 

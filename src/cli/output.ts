@@ -3,7 +3,7 @@ import { WnfsError } from '../blocks/errors.ts'
 import type { Progress } from '../blocks/task.ts'
 import { toJson } from './json.ts'
 import type { OutputStream, Process } from './process.ts'
-import { showBytes, showLine } from './text.ts'
+import { showBytes, showLine, showNumber } from './text.ts'
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 }
 export type Style = keyof typeof STYLES
@@ -88,7 +88,7 @@ export class Output {
       if (performance.now() - this.#lastProgress < PROGRESS_MILLISECONDS) return
       this.#lastProgress = performance.now()
       this.#showsProgress = true
-      const steps = [done, ...(total ? [total] : [])].map((step) => step.toLocaleString('en')).join(' of ')
+      const steps = [done, ...(total ? [total] : [])].map(showNumber).join(' of ')
       const line = `${activity}: ${steps}${bytes > 0 ? `, ${showBytes(bytes)}` : ''}`
       stderr.write(ERASE_LINE + line.slice(0, (stderr.columns || 80) - 1))
     }

@@ -26,8 +26,13 @@ export function showText(text: string): string {
   )
 }
 
+/** Not `toLocaleString`, whose first call takes longer than most commands do. */
+export function showNumber(amount: number): string {
+  return String(amount).replace(/\B(?=(\d{3})+$)/g, ',')
+}
+
 export function count(amount: number, noun: string): string {
-  return `${amount.toLocaleString('en')} ${noun}${amount === 1 ? '' : 's'}`
+  return `${showNumber(amount)} ${noun}${amount === 1 ? '' : 's'}`
 }
 
 export function showBytes(bytes: number): string {

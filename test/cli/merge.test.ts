@@ -87,6 +87,7 @@ test("without its key, or with another store's, a private change is one line", a
   const { stdout, stderr } = await stranger.run(`diff ${await laptop.pack()} ${await phone.pack()} --patch`)
   expect(stdout).toBe('modified  /private\n')
   expect(stderr).toContain('--key-file')
+  expect(await stranger.ok(`diff ${laptop.path('head.car')} HEAD`)).toBe('modified  /private\n')
 })
 
 test('a root is a CID in any base, or a CAR file on standard input', async () => {

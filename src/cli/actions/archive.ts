@@ -1,3 +1,4 @@
+import type { CID } from 'multiformats/cid'
 import { quote } from '../../blocks/errors.ts'
 import type { DiskStore } from '../../node/store.ts'
 import { readCar, type ReadCarResult, writeCar } from '../../root/archive.ts'
@@ -13,6 +14,7 @@ import { fillNewStore, useStore } from '../store.ts'
 import { count, showBytes } from '../text.ts'
 
 const COPY_AGAIN = 'HEAD has not moved. Unpack a whole copy of a file that `wnfs pack` wrote.'
+const BAD_FILE_HINTS = { INVALID_DATA: COPY_AGAIN, MISSING_BLOCK: COPY_AGAIN, CORRUPT_BLOCK: COPY_AGAIN }
 
 export async function pack(context: Context, name = 'HEAD'): Promise<void> {
   const { output, options } = context
@@ -46,15 +48,9 @@ export async function pack(context: Context, name = 'HEAD'): Promise<void> {
 export async function unpack(context: Context, name: string): Promise<void> {
   const { output, options } = context
   const key = await givenKey(context)
-  const load = async (store: DiskStore): Promise<ReadCarResult> =>
-    withHints(
-      readCar(readInput(context, name, 'a CAR file'), store.blockstore, context.task('Storing blocks')),
-      {
-        INVALID_DATA: COPY_AGAIN,
-        MISSING_BLOCK: COPY_AGAIN,
-        CORRUPT_BLOCK: COPY_AGAIN,
-      },
-    )
+  const source = readInput(context, name, 'a CAR file')
+  const load = ({ blockstore }: DiskStore): Promise<ReadCarResult> =>
+    withHints(readCar(source, blockstore, context.task('Storing blocks')), BAD_FILE_HINTS)
   const { root, blocks, bytes } = options.create
     ? await fillNewStore(context, load)
     : await load(await useStore(context))
@@ -70,13 +66,7 @@ export async function unpack(context: Context, name: string): Promise<void> {
     ? { root, conflicts: [], resurrected: [] }
     : await (await openHead(context, '/')).merge(root, context.task('Merging'))
 
-  const outcome = isFirst
-    ? 'created'
-    : before?.equals(result.root)
-      ? 'unchanged'
-      : result.root.equals(root)
-        ? 'fast-forwarded'
-        : 'merged'
+  const outcome = isFirst ? 'created' : outcomeOf(before, root, result.root)
   await output.result({ ...result, outcome, blocks, bytes }, [
     `Unpacked ${count(blocks, 'block')}, ${showBytes(bytes)}`,
     ...findingLines(output, result),
@@ -84,4 +74,9 @@ export async function unpack(context: Context, name: string): Promise<void> {
   ])
   adviseOn(output, result)
   if (isFirst && !key) output.note('To read /private, add its key with `wnfs key import FILE`.')
+}
+
+function outcomeOf(before: CID | undefined, unpacked: CID, after: CID): string {
+  if (after.equals(before)) return 'unchanged'
+  return after.equals(unpacked) ? 'fast-forwarded' : 'merged'
 }

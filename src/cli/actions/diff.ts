@@ -1,5 +1,4 @@
 import { diff } from '../../root/diff.ts'
-import { FileSystem } from '../../root/file-system.ts'
 import { changeLines, type ShownChange, withPatch } from '../changes.ts'
 import type { Context } from '../context.ts'
 import { openAt, readableBlocks } from '../open.ts'
@@ -9,9 +8,9 @@ export async function diffRoots(context: Context, ...names: string[]): Promise<v
   const { output, options } = context
   const [from, to] = await openRoots(context, names)
   const blockstore = await readableBlocks(context, [from, to])
+  const before = await openAt(context, { root: from.root, blockstore })
   const after = await openAt(context, { root: to.root, blockstore })
-  const { key } = after
-  const before = options.patch ? await FileSystem.open({ blockstore, root: from.root, key }) : undefined
+  const key = before.key && after.key
 
   let hasHiddenChanges = false
   async function* changes(): AsyncIterable<ShownChange> {
@@ -20,7 +19,7 @@ export async function diffRoots(context: Context, ...names: string[]): Promise<v
       signal: context.process.signal,
     })) {
       hasHiddenChanges ||= !key && change.path === '/private'
-      yield before ? await withPatch(change, before, after) : change
+      yield options.patch ? await withPatch(change, before, after) : change
     }
   }
   await output.list(changes(), (change) => changeLines(output, change))

@@ -8,7 +8,7 @@ import type { Output } from '../output.ts'
 import { knownRemotes, rememberRemote, remoteAt } from '../remotes.ts'
 import { openReplica } from '../replica.ts'
 import { useStore } from '../store.ts'
-import { count } from '../text.ts'
+import { count, showNumber } from '../text.ts'
 
 export async function sync(context: Context, url?: string): Promise<void> {
   const { output, options } = context
@@ -64,6 +64,6 @@ async function show({ output, options }: Context, result: SyncResult): Promise<v
 }
 
 function summaryOf(output: Output, { root, blocksSent, blocksReceived }: SyncResult): string {
-  const moved = `Sent ${count(blocksSent, 'block')} and received ${blocksReceived.toLocaleString('en')}`
+  const moved = `Sent ${count(blocksSent, 'block')} and received ${showNumber(blocksReceived)}`
   return `${blocksSent + blocksReceived > 0 ? moved : 'Nothing new'}. HEAD is ${output.paint('bold', root.toString())}`
 }

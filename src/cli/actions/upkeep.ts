@@ -8,7 +8,7 @@ import { EXIT } from '../failure.ts'
 import { knownRemotes } from '../remotes.ts'
 import { openRoot } from '../roots.ts'
 import { headOf, useStore } from '../store.ts'
-import { count, showBytes, showLine } from '../text.ts'
+import { count, showBytes, showLine, showNumber } from '../text.ts'
 
 export async function verifyRoot(context: Context, name = 'HEAD'): Promise<void> {
   const { output } = context
@@ -45,6 +45,6 @@ export async function gc(context: Context): Promise<void> {
   })
   const removed = `${count(result.removed, 'block')} (${showBytes(result.bytes)})`
   await context.output.result(result, [
-    `${dryRun ? 'Would remove' : 'Removed'} ${removed}, and kept ${(result.kept + result.held).toLocaleString('en')}`,
+    `${dryRun ? 'Would remove' : 'Removed'} ${removed}, and kept ${showNumber(result.kept + result.held)}`,
   ])
 }
