@@ -10,7 +10,7 @@ const TABLES = ['blocks', 'head', 'state'] as const
 export type Table = (typeof TABLES)[number]
 
 /** Goes on inside the transaction once a request has its result. If `next` throws, nothing is kept. */
-type After = <T>(request: IDBRequest<T>, next: (result: T) => void) => void
+export type After = <T>(request: IDBRequest<T>, next: (result: T) => void) => void
 
 export class Database {
   /** The name in IndexedDB. */

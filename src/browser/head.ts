@@ -29,7 +29,7 @@ export class BrowserHead implements Head {
       after<Uint8Array | undefined>(table.get(ROOT), (current) => {
         hasMoved = current && expected ? equalBytes(current, expected.bytes) : !current && !expected
         if (!hasMoved) return
-        putBlocks(transaction, blocks)
+        putBlocks(transaction, after, blocks)
         table.put(alone(next.bytes), ROOT)
       })
     })

@@ -4,11 +4,13 @@ import { openDatabase } from './database.ts'
 import { BrowserHead } from './head.ts'
 import { blocksIn, type BrowserBlockstore, stateIn } from './tables.ts'
 
+/** What `openStore` takes. */
 export interface OpenStoreOptions {
   /** With `false`, a name that is not a store yet is `NOT_FOUND`. */
   create?: boolean
 }
 
+/** A store in IndexedDB. Spread it into the options of a `FileSystem` or a `Replica`. */
 export interface BrowserStore extends Store {
   blockstore: BrowserBlockstore
 }

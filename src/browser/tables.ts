@@ -2,8 +2,13 @@
 import type { CID } from 'multiformats/cid'
 import { blockError, toLink } from '../blocks/link.ts'
 import type { Block, Blockstore, State } from '../blocks/store.ts'
-import type { Database } from './database.ts'
+import type { After, Database } from './database.ts'
 
+const BYTES_PER_TURN = 512 * 1024
+/** Roughly what a request costs beyond its bytes. */
+const REQUEST_COST_BYTES = 4096
+
+/** `get` throws `MISSING_BLOCK` for a block that is not there. */
 export interface BrowserBlockstore extends Blockstore {
   get(cid: CID): Promise<Uint8Array>
   has(cid: CID): Promise<boolean>
@@ -19,14 +24,24 @@ export function alone(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
   return isAlone ? (bytes as Uint8Array<ArrayBuffer>) : new Uint8Array(bytes)
 }
 
-export function putBlocks(transaction: IDBTransaction, blocks: Iterable<Block>): void {
+/** `put` copies its value before it returns, so a large batch is spread over several turns of the event loop. */
+export function putBlocks(transaction: IDBTransaction, after: After, blocks: Iterable<Block>): void {
   const table = transaction.objectStore('blocks')
-  for (const { cid, bytes } of blocks) table.put(alone(bytes), keyOf(cid))
+  const rest = [...blocks].reverse()
+  const putSome = (): void => {
+    for (let cost = 0; rest.length > 0;) {
+      const { cid, bytes } = rest.pop()!
+      const request = table.put(alone(bytes), keyOf(cid))
+      cost += bytes.length + REQUEST_COST_BYTES
+      if (cost >= BYTES_PER_TURN) return after(request, putSome)
+    }
+  }
+  putSome()
 }
 
 export function blocksIn(database: Database): BrowserBlockstore {
   const putMany = async (blocks: Iterable<Block>): Promise<void> => {
-    await database.write(['blocks'], (transaction) => putBlocks(transaction, blocks))
+    await database.write(['blocks'], (transaction, after) => putBlocks(transaction, after, blocks))
   }
   return {
     async get(cid) {

@@ -57,12 +57,34 @@ test('a write is one strict transaction over blocks and head', async () => {
   expect(writes).toEqual(['strict blocks,head'])
 })
 
+test('a large commit is handed to IndexedDB a little at a time', async () => {
+  const page = await site.tab()
+  const bytesInEachTurn = await page.evaluate(async () => {
+    const fs = await sdk.FileSystem.create(await sdk.openStore('spread'))
+    const turns: number[] = []
+    let bytes = 0
+    IDBObjectStore.prototype.put = new Proxy(Reflect.get(IDBObjectStore.prototype, 'put'), {
+      apply(put, table, args) {
+        if (bytes === 0) queueMicrotask(() => (turns.push(bytes), (bytes = 0)))
+        bytes += args[0].length
+        return Reflect.apply(put, table, args)
+      },
+    })
+    await fs.write('/private/large', sdk.noise(4_000_000))
+    return turns
+  })
+  expect(bytesInEachTurn.reduce((total, bytes) => total + bytes)).toBeGreaterThan(4_000_000)
+  expect(Math.max(...bytesInEachTurn)).toBeLessThan(1_000_000)
+})
+
 test('a swap that loses or fails stores nothing, and a view is stored without its buffer', async () => {
   const page = await site.tab()
   const outcome = await page.evaluate(async () => {
     const { head, blockstore } = await sdk.openStore('swap')
     const [a, b] = [(await sdk.FileSystem.create()).root, (await sdk.FileSystem.create()).root]
     const block = { cid: b, bytes: new Uint8Array(1000).subarray(10, 20) }
+    // After it the swap waits a turn, so the failure comes when part of the batch is in.
+    const large = { cid: b, bytes: new Uint8Array(1_000_000) }
     const unstorable = { cid: a, bytes: null as never }
     return {
       lost: [
@@ -70,7 +92,7 @@ test('a swap that loses or fails stores nothing, and a view is stored without it
         await head.swap(undefined, a, []),
         await head.swap(undefined, b, [block]),
       ],
-      failed: await sdk.failure(() => head.swap(a, b, [block, unstorable])),
+      failed: await sdk.failure(() => head.swap(a, b, [large, unstorable])),
       untouched: [await blockstore.has(b), a.equals(await head.get())],
       won: [await head.swap(a, b, [block]), (await blockstore.get(b)).buffer.byteLength],
       missing: await blockstore.delete(b).then(() => sdk.failure(() => blockstore.get(b))),
