@@ -1,8 +1,9 @@
+import { sha256IfQuicker } from '#platform'
 import { concat, isBytes } from './bytes.ts'
 import { Cache } from './cache.ts'
 import { messageOf, WnfsError } from './errors.ts'
 import { LIMITS } from './limits.ts'
-import { blockError, type Codec, type Link, linkFor, toCid, verifyBlock } from './link.ts'
+import { blockError, type Codec, type Link, linkFor, RAW, toCid, verifyBlock } from './link.ts'
 import { type Block, type Blockstore, mapOf } from './store.ts'
 
 /** Turns verified bytes into a value. The function's identity tells cached values of one block apart. */
@@ -35,7 +36,10 @@ export class Blocks {
 
   /** The bytes may be the store's own: copy them before they reach a caller. */
   async get(link: Link): Promise<Uint8Array> {
-    return this.peek(link) ?? this.#fetch(link)
+    const staged = this.#staged.get(link)
+    if (staged) return staged
+    const bytes = mapOf(this.store)?.get(link) ?? (await this.#fetchUnchecked(link))
+    return checked(link, bytes, await sha256IfQuicker(bytes))
   }
 
   /** As `get`, for a block that is in memory. Waiting for each of many small blocks costs more than hashing them. */
@@ -46,7 +50,7 @@ export class Blocks {
     return bytes && checked(link, bytes)
   }
 
-  async #fetch(link: Link): Promise<Uint8Array> {
+  async #fetchUnchecked(link: Link): Promise<Uint8Array> {
     let bytes: Uint8Array | undefined
     try {
       const answer = this.store.get(toCid(link))
@@ -55,7 +59,7 @@ export class Blocks {
       throw await this.#readError(error, link)
     }
     if (!bytes) throw blockError('MISSING_BLOCK', link, 'is not in the store')
-    return checked(link, bytes)
+    return bytes
   }
 
   async has(link: Link): Promise<boolean> {
@@ -68,7 +72,7 @@ export class Blocks {
 
   /** Reads and decodes a block, or takes it from the cache. Treat the value as read-only. */
   async load<T>(link: Link, decoder: Decoder<T>): Promise<T> {
-    return this.loadNow(link, decoder) ?? this.#decode(link, decoder, await this.#fetch(link))
+    return this.loadNow(link, decoder) ?? this.#decode(link, decoder, await this.get(link))
   }
 
   /** As `load`, for a block that is cached or in memory. */
@@ -102,12 +106,17 @@ export class Blocks {
   }
 
   /** Takes ownership of the bytes. */
-  stage(codec: Codec, bytes: Uint8Array): Link {
-    const link = linkFor(codec, bytes)
+  stage(codec: Codec, bytes: Uint8Array, sha256?: string): Link {
+    const link = linkFor(codec, bytes, sha256)
     if (bytes.length > LIMITS.blockBytes) throw tooLarge(link)
     this.#staged.set(link, bytes)
     this.#stagedBytes += bytes.length
     return link
+  }
+
+  /** As `stage`, for content, which may be large. */
+  async stageChunk(bytes: Uint8Array): Promise<Link> {
+    return this.stage(RAW, bytes, await sha256IfQuicker(bytes))
   }
 
   /** Whether enough is staged that a writer should `flush`, to keep its memory bounded. */
@@ -191,9 +200,9 @@ export function storeError(error: unknown, link?: Link): WnfsError {
     : new WnfsError('STORE_FAILED', `The store failed: ${messageOf(error)}`, { cause: error })
 }
 
-function checked(link: Link, bytes: Uint8Array): Uint8Array {
+function checked(link: Link, bytes: Uint8Array, sha256?: string): Uint8Array {
   if (bytes.length > LIMITS.blockBytes) throw tooLarge(link)
-  verifyBlock(link, bytes)
+  verifyBlock(link, bytes, sha256)
   return bytes
 }
 

@@ -61,12 +61,12 @@ export function codecOf(link: Link): number {
 }
 
 /** The link under which we store these bytes. */
-export function linkFor(codec: Codec, bytes: Uint8Array): Link {
-  return (String.fromCharCode(1, codec, SHA2_256, DIGEST_BYTES) + sha256Binary(bytes)) as Link
+export function linkFor(codec: Codec, bytes: Uint8Array, sha256?: string): Link {
+  return (String.fromCharCode(1, codec, SHA2_256, DIGEST_BYTES) + (sha256 ?? sha256Binary(bytes))) as Link
 }
 
-/** Throws unless the bytes are the ones that the link names. */
-export function verifyBlock(link: Link, bytes: Uint8Array): void {
+/** Throws unless the bytes are the ones that the link names. `sha256` is their digest, if it is known. */
+export function verifyBlock(link: Link, bytes: Uint8Array, sha256?: string): void {
   // Any other length needs the parser. Nest's root links to a block whose codec takes two bytes.
   const isPlain = link.length === 36 && link.charCodeAt(1) < 0x80
   const { code: hash, size } = isPlain
@@ -75,7 +75,7 @@ export function verifyBlock(link: Link, bytes: Uint8Array): void {
   if (size !== DIGEST_BYTES || (hash !== SHA2_256 && hash !== BLAKE3)) {
     throw blockError('INVALID_DATA', link, 'is not hashed with SHA2-256 or BLAKE3')
   }
-  const digest = hash === SHA2_256 ? sha256Binary(bytes) : toBinary(blake3(bytes))
+  const digest = hash === SHA2_256 ? (sha256 ?? sha256Binary(bytes)) : toBinary(blake3(bytes))
   if (!link.endsWith(digest)) throw blockError('CORRUPT_BLOCK', link, 'does not match its hash')
 }
 

@@ -28,6 +28,11 @@ export function sha256Binary(bytes: Uint8Array): string {
   return hash('sha256', bytes, 'binary')
 }
 
+/** Never here: handing a block to another thread costs as much as hashing it. */
+export async function sha256IfQuicker(_bytes: Uint8Array): Promise<string | undefined> {
+  return undefined
+}
+
 export function createSha256(): { update(bytes: Uint8Array): void; digest(): Uint8Array } {
   const state = createHash('sha256')
   return { update: (bytes) => void state.update(bytes), digest: () => new Uint8Array(state.digest()) }

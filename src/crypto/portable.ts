@@ -13,6 +13,17 @@ export function sha256Binary(bytes: Uint8Array): string {
   return String.fromCharCode.apply(null, sha256(bytes) as unknown as number[])
 }
 
+/** Below this, waiting for Web Crypto takes longer than hashing here. */
+const NATIVE_HASH_BYTES = 32_768
+
+/** As `sha256Binary`, where waiting for it pays: for a large block, on a page that has Web Crypto. */
+export async function sha256IfQuicker(bytes: Uint8Array): Promise<string | undefined> {
+  if (bytes.length < NATIVE_HASH_BYTES || !crypto.subtle || !(bytes.buffer instanceof ArrayBuffer))
+    return undefined
+  const digest = await crypto.subtle.digest('SHA-256', bytes as Uint8Array<ArrayBuffer>)
+  return String.fromCharCode(...new Uint8Array(digest))
+}
+
 export function createSha256(): { update(bytes: Uint8Array): void; digest(): Uint8Array } {
   return nobleSha256.create()
 }

@@ -2,7 +2,7 @@
 import type { Blocks } from '../blocks/blocks.ts'
 import { toBinary } from '../blocks/bytes.ts'
 import { WnfsError } from '../blocks/errors.ts'
-import { type Link, RAW } from '../blocks/link.ts'
+import type { Link } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import { createSha256, randomBytes, seal, sha256, unseal } from '../crypto/index.ts'
 import { chunked } from '../merge/content.ts'
@@ -53,7 +53,7 @@ export async function writePrivateContent(blocks: Blocks, bytes: Bytes, task: Ta
     if (size === 0 && chunk.length <= INLINE_BYTES) return new InlineContent(chunk)
     size += chunk.length
     hash.update(chunk)
-    unfiled.push(blocks.stage(RAW, seal(key, chunk)))
+    unfiled.push(await blocks.stageChunk(seal(key, chunk)))
     if (blocks.isFull) await blocks.flush()
     await breathe()
   }

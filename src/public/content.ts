@@ -14,9 +14,9 @@ const MAX_LEVELS = 32
 const FREE_PARTS = 20_000
 
 export async function writeUnixfs(blocks: Blocks, bytes: Bytes, task: Task): Promise<FilePart> {
-  const stageLeaf = (chunk: Uint8Array): FilePart => {
+  const stageLeaf = (chunk: Uint8Array, link = blocks.stage(RAW, chunk)): FilePart => {
     task.step(chunk.length)
-    return { link: blocks.stage(RAW, chunk), size: chunk.length, treeSize: chunk.length }
+    return { link, size: chunk.length, treeSize: chunk.length }
   }
   if (bytes instanceof Uint8Array && bytes.length <= CHUNK_BYTES) {
     if (blocks.isFull) await blocks.flush()
@@ -30,7 +30,7 @@ export async function writeUnixfs(blocks: Blocks, bytes: Bytes, task: Task): Pro
     levels[level].push(part)
   }
   for await (const chunk of chunked(bytes, CHUNK_BYTES)) {
-    add(stageLeaf(chunk), 0)
+    add(stageLeaf(chunk, await blocks.stageChunk(chunk)), 0)
     if (blocks.isFull) await blocks.flush()
     await breathe()
   }

@@ -1,4 +1,5 @@
-import type { CID } from 'multiformats/cid'
+import { CID } from 'multiformats/cid'
+import { sha256 } from 'multiformats/hashes/sha2'
 import { expect, test, vi } from 'vitest'
 import { FileSystem, MemoryBlockstore } from 'wnfs-sdk'
 
@@ -7,6 +8,17 @@ test('a block that was damaged in a memory store is refused', async () => {
   await fs.write('/public/f', 'text')
   fs.blockstore.put((await fs.stat('/public/f')).content!, new TextEncoder().encode('test'))
   await expect(fs.read('/public/f')).rejects.toMatchObject({ code: 'CORRUPT_BLOCK', path: '/public/f' })
+})
+
+test('so is a large chunk, and an undamaged one has the CID of its bytes', async () => {
+  const fs = await FileSystem.create()
+  await fs.write('/public/f', new Uint8Array(300_000))
+  const chunk = new Uint8Array(262_144)
+  const cid = CID.createV1(0x55, await sha256.digest(chunk))
+  expect(await fs.blockstore.has(cid)).toBe(true)
+  expect((await fs.read('/public/f')).length).toBe(300_000)
+  fs.blockstore.put(cid, chunk.with(200_000, 1))
+  await expect(fs.read('/public/f')).rejects.toMatchObject({ code: 'CORRUPT_BLOCK' })
 })
 
 test('a memory store is called where a subclass or a spy has replaced its methods', async () => {
