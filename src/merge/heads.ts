@@ -1,5 +1,5 @@
 import type { Task } from '../blocks/task.ts'
-import { bestCommonAncestors } from '../history/graph.ts'
+import { bestCommonAncestors, distinct, hasId, headsOf } from '../history/graph.ts'
 import { getValue, keysOf, latest, type Metadata, modifiedTime, sameValue, setValue } from './metadata.ts'
 import type { NodeRef, TreeNode } from './node.ts'
 
@@ -8,15 +8,38 @@ export interface Head {
   readonly node: TreeNode
 }
 
+/** What two heads once both had under a name. */
+export interface Shared {
+  readonly versions: readonly NodeRef[]
+  /** What one of their bases had deleted there, while another still had the name. */
+  readonly deleted: readonly NodeRef[]
+}
+
+/** Names two versions, in either order. */
+export function pairOf(a: NodeRef, b: NodeRef): string {
+  return a.id < b.id ? a.id + b.id : b.id + a.id
+}
+
+function versionsUnder(directories: readonly Head[], name: string): Promise<NodeRef[]> {
+  return headsOf(...directories.flatMap(({ node }) => node.entries.get(name) ?? []))
+}
+
 /** The versions of one node that are being merged, lowest CID first, and what each pair had in common. */
 export class Heads {
   readonly all: readonly Head[]
   /** Whether some pair turned out to have no common ancestor. */
   united = false
   readonly #task: Task | undefined
-  readonly #bases = new Map<string, TreeNode[]>()
+  readonly #givenBases: ReadonlyMap<string, readonly NodeRef[]> | undefined
+  readonly #bases = new Map<string, Head[]>()
 
-  constructor(all: readonly Head[], task: Task | undefined) {
+  /** `givenBases` are by pair, and take the place of the best common ancestors. */
+  constructor(
+    all: readonly Head[],
+    task: Task | undefined,
+    givenBases?: ReadonlyMap<string, readonly NodeRef[]>,
+  ) {
+    this.#givenBases = givenBases
     this.all = all
     this.#task = task
   }
@@ -29,16 +52,44 @@ export class Heads {
     return this.all.filter((other) => other !== head)
   }
 
-  async bases(a: Head, b: Head): Promise<TreeNode[]> {
-    const pair = a.ref.id < b.ref.id ? a.ref.id + b.ref.id : b.ref.id + a.ref.id
+  async #basesOf(a: Head, b: Head): Promise<Head[]> {
+    const pair = pairOf(a.ref, b.ref)
     let bases = this.#bases.get(pair)
     if (!bases) {
-      const ancestors = await bestCommonAncestors(a.ref, b.ref, this.#task)
-      bases = await Promise.all(ancestors.map((ancestor) => ancestor.load()))
+      const ancestors = this.#givenBases?.get(pair) ?? (await bestCommonAncestors(a.ref, b.ref, this.#task))
+      bases = await Promise.all(ancestors.map(async (ref) => ({ ref, node: await ref.load() })))
       this.#bases.set(pair, bases)
-      this.united ||= bases.length === 0
     }
     return bases
+  }
+
+  async bases(a: Head, b: Head): Promise<Head[]> {
+    const bases = await this.#basesOf(a, b)
+    this.united ||= bases.length === 0
+    return bases
+  }
+
+  /**
+   * A version that one base has does not count if another base had already replaced or deleted it:
+   * a head that has it all the same has put it back.
+   */
+  async shared(a: Head, b: Head, name: string, applyDeletes: boolean): Promise<Shared> {
+    const bases = await this.bases(a, b)
+    const shared: NodeRef[] = []
+    const deleted: NodeRef[] = []
+    for (const base of bases) {
+      let versions = await versionsUnder([base], name)
+      for (const other of bases) {
+        if (other === base || (!applyDeletes && !other.node.entries.has(name))) continue
+        const kept = await versionsUnder([other], name)
+        if (versions.every((version) => hasId(kept, version))) continue
+        const older = await versionsUnder(await this.#basesOf(base, other), name)
+        if (kept.length === 0) deleted.push(...older)
+        versions = versions.filter((version) => hasId(kept, version) || !hasId(older, version))
+      }
+      shared.push(...versions)
+    }
+    return { versions: distinct(shared), deleted: distinct(deleted) }
   }
 
   /** Key by key: a change on one side is taken, a clash goes to the highest CID, `modified` is the latest. */
@@ -66,7 +117,7 @@ export class Heads {
       if (sameValue(value, getValue(other.node.metadata, key))) continue
       const bases = await this.bases(head, other)
       if (bases.length === 0 && value === undefined) return true
-      if (bases.some((base) => sameValue(value, getValue(base.metadata, key)))) return true
+      if (bases.some(({ node }) => sameValue(value, getValue(node.metadata, key)))) return true
     }
     return false
   }

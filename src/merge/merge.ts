@@ -5,10 +5,20 @@
 import { withPath } from '../blocks/errors.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import type { Task } from '../blocks/task.ts'
-import { byId, descendsFrom, distinct, hasId, headsOf, independent, sameIds } from '../history/graph.ts'
+import {
+  bestCommonAncestors,
+  byId,
+  descendsFrom,
+  distinct,
+  hasId,
+  headsOf,
+  independent,
+  sameIds,
+} from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
+import { correctedBases, type Pairing } from './bases.ts'
 import { sameContent } from './content.ts'
-import { type Head, Heads } from './heads.ts'
+import { type Head, Heads, pairOf } from './heads.ts'
 import { latest } from './metadata.ts'
 import { Draft, isSymlink, type NodeRef, type Section, type TreeNode, type Withdrawal } from './node.ts'
 import {
@@ -61,8 +71,13 @@ export function combineHeads(
   )
 }
 
-const entriesNamed = (nodes: readonly TreeNode[], name: string): NodeRef[] =>
-  nodes.flatMap((node) => node.entries.get(name) ?? [])
+/** What the directory above knows of some directories, and their own history does not. */
+interface Corrections {
+  /** By id, the versions whose place each took. */
+  readonly replaced: ReadonlyMap<string, NodeRef[]>
+  readonly deleted: readonly NodeRef[]
+  readonly pairings: readonly Pairing[]
+}
 
 class TreeMerge {
   readonly #section: Section
@@ -112,14 +127,18 @@ class TreeMerge {
     return this.#section.seal(await this.#draftOf(refs, path))
   }
 
-  async #draftOf(refs: readonly NodeRef[], path: string): Promise<Draft> {
+  async #draftOf(
+    refs: readonly NodeRef[],
+    path: string,
+    bases?: ReadonlyMap<string, readonly NodeRef[]>,
+  ): Promise<Draft> {
     if (refs.length > LIMITS.mergeHeads)
       throw limitError('The number of versions to merge', LIMITS.mergeHeads, path)
     const { applyDeletes, oneOff, task } = this.#rules
     task?.step(0, path)
     const all = await Promise.all(refs.map(async (ref) => ({ ref, node: await ref.load() })))
     const directories = all.filter(({ node }) => node.kind === 'directory')
-    const heads = new Heads(directories.length > 0 ? directories : all, task)
+    const heads = new Heads(directories.length > 0 ? directories : all, task, bases)
 
     const draft = new Draft(heads.highest.node, highestFirst(refs))
     draft.metadata = await heads.mergeMetadata()
@@ -182,14 +201,15 @@ class TreeMerge {
     for (const head of heads.all) {
       const entry = head.node.entries.get(name)
       const offer = entry ? await headsOf(entry) : []
-      sides.set(head, { entry, offer, standing: offer, gone: [], abandoned: [] })
+      sides.set(head, { entry, offer, standing: offer, gone: [], shared: new Map(), abandoned: [] })
     }
     for (const [head, side] of sides) {
       for (const other of side.entry ? heads.others(head) : []) {
         const { entry, offer, gone } = sides.get(other)!
-        const shared = await headsOf(...entriesNamed(await heads.bases(head, other), name))
-        const dropped = shared.filter((version) => !hasId(offer, version))
+        const shared = await heads.shared(head, other, name, applyDeletes)
+        const dropped = shared.versions.filter((version) => !hasId(offer, version))
         gone.push(...dropped)
+        side.shared.set(sides.get(other)!, shared)
         if (entry || applyDeletes) side.standing = side.standing.filter((version) => !hasId(dropped, version))
       }
     }
@@ -232,11 +252,13 @@ class TreeMerge {
     const renewed = new Map<string, NodeRef>()
     const replaced = new Map<string, NodeRef[]>()
     const deleted: NodeRef[] = []
+    const displaced: NodeRef[] = []
     for (const side of sides) {
       const abandoned = (side.abandoned = await abandonedBy(side, survivors, task))
       if (abandoned.length === 0) continue
       const directories = await ofKind('directory', abandoned)
       if ((await ofKind('directory', side.offer)).length === 0) deleted.push(...directories)
+      else if ((await ofKind('directory', side.standing)).length === 0) displaced.push(...directories)
       for (const version of side.standing) {
         const node = await version.load()
         if (node.kind === 'directory') {
@@ -248,13 +270,21 @@ class TreeMerge {
         }
       }
     }
-    if (renewed.size + replaced.size + deleted.length === 0) return { versions: survivors, returned: [] }
+    // What took their place was itself replaced. If its successor does not say that they are gone, nothing else will.
+    deleted.push(...displaced.filter((old) => !hasId([...replaced.values()].flat(), old)))
+    const pairings = survivors.length > 1 ? await correctedBases(sides, task) : []
+    if (renewed.size + replaced.size + deleted.length + pairings.length === 0)
+      return { versions: survivors, returned: [] }
 
     const files = (await ofKind('file', survivors)).map((file) => renewed.get(file.id) ?? file)
     const directories = await ofKind('directory', survivors)
     const merged =
-      replaced.size > 0 || (applyDeletes && deleted.length > 0)
-        ? await this.#mergeWithStandIns(directories, replaced, applyDeletes ? distinct(deleted) : [], path)
+      replaced.size + pairings.length > 0 || (applyDeletes && deleted.length > 0)
+        ? await this.#mergeWithStandIns(
+            directories,
+            { replaced, deleted: applyDeletes ? distinct(deleted) : [], pairings },
+            path,
+          )
         : directories
     return { versions: [...files, ...merged], returned: merged.length > 0 ? deleted : [] }
   }
@@ -262,8 +292,7 @@ class TreeMerge {
   /** An ordinary version, as it is no function of its parents alone. None if all that there was is deleted. */
   async #mergeWithStandIns(
     directories: readonly NodeRef[],
-    replaced: ReadonlyMap<string, NodeRef[]>,
-    deleted: readonly NodeRef[],
+    { replaced, deleted, pairings }: Corrections,
     path: string,
   ): Promise<NodeRef[]> {
     const { task } = this.#rules
@@ -273,9 +302,30 @@ class TreeMerge {
       ),
       ...deleted.map(emptied),
     ])
-    const draft = await this.#draftOf(await independent(standIns, task), path)
+    const standInFor = ({ id }: NodeRef): NodeRef => standIns[directories.findIndex((ref) => ref.id === id)]
+    const bases = new Map<string, readonly NodeRef[]>()
+    // That two directories took the place of the same one gives them nothing in common.
+    const successors = directories.filter(({ id }) => replaced.has(id))
+    for (const [index, a] of successors.entries()) {
+      for (const b of successors.slice(0, index)) {
+        bases.set(pairOf(standInFor(a), standInFor(b)), await bestCommonAncestors(a, b, task))
+      }
+    }
+    const refs = await independent(standIns, task)
+    for (const pairing of pairings) {
+      const [a, b] = pairing.pair.map(standInFor)
+      bases.set(pairOf(a, b), pairing.bases)
+      if (pairing.bases.length === 0) refs.push(a, b)
+    }
+    const draft = await this.#draftOf(distinct(refs), path, bases)
     const isEmpty = draft.entries.size === 0 && draft.conflicts.length === 0
-    if (isEmpty && replaced.size === 0 && (await areUntouched(directories, deleted, task))) return []
+    if (
+      isEmpty &&
+      deleted.length > 0 &&
+      replaced.size === 0 &&
+      (await areUntouched(directories, deleted, task))
+    )
+      return []
     const parents = await independent([...directories, ...deleted, ...[...replaced.values()].flat()], task)
     return [this.#section.seal(Object.assign(draft, { parents: highestFirst(parents), pure: false }))]
   }

@@ -5,6 +5,7 @@
  */
 import type { Task } from '../blocks/task.ts'
 import { bestCommonAncestors, descendsFrom, distinct, hasId } from '../history/graph.ts'
+import type { Shared } from './heads.ts'
 import { getValue, keysOf, sameValue } from './metadata.ts'
 import { Draft, type Kind, type NodeRef } from './node.ts'
 
@@ -17,6 +18,7 @@ export interface Side {
   standing: readonly NodeRef[]
   /** What this head once had under the name, in common with another, and has no longer. */
   readonly gone: NodeRef[]
+  readonly shared: Map<Side, Shared>
   /** See `abandonedBy`. */
   abandoned: readonly NodeRef[]
 }

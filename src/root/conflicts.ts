@@ -44,7 +44,9 @@ async function versionsOf({ ref, node }: Located): Promise<Located[]> {
   const { parents, pure } = await ref.lineage()
   const heads = pure || ref instanceof Draft ? parents.flatMap(storedVersions).sort(byId) : [ref]
   const candidates = await Promise.all(heads.map(load))
-  const shown = candidates.findLast((head) => head.node.kind === node.kind) ?? candidates[0]
+  // Directories have no content, so this is the highest directory or the highest file that reads the same.
+  const isShown = (head: Located): boolean => head.node.content?.fingerprint === node.content?.fingerprint
+  const shown = candidates.findLast(isShown) ?? candidates[0]
   return [shown, ...(await Promise.all(node.conflicts.toReversed().map(load)))]
 }
 

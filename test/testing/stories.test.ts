@@ -39,6 +39,36 @@ const STORIES: [string, History['deletes'], string][] = [
     'A write a; A cp a b; A write a; B write a; A mv b a; A merge B; A write c; B write a',
   ],
   [
+    'a directory that is moved away and back keeps its files, though another replica wrote into it',
+    'apply',
+    'A write b/a; B mv b a; C write b/b; C merge B; B mv a b; B write b/c',
+  ],
+  [
+    'and also where the replicas have two best common ancestors',
+    'apply',
+    'A write b/a; C write a/c; C setMetadata b; B mv b a/b; B merge C~1; B merge C; C merge B; A merge B~1; C write b/a; A mv a/b/a b/a',
+  ],
+  [
+    'a file that is moved back survives a delete that two merges each took in',
+    'apply',
+    'A write b/a; C setMetadata b; B mv b a/b; C write b/b; B merge C~1; B merge C; C merge B; A merge B~1; C write b/a; A mv a/b/a b/a',
+  ],
+  [
+    'a merged directory that is moved over another keeps its conflicts',
+    'apply',
+    'A write a/a; A write c/a; B write a/a; A mv c/a a/a; A merge B; A mv a c; B setMetadata c',
+  ],
+  [
+    'a deleted directory stays deleted when its name comes back with another',
+    'apply',
+    'C write a/a/a; B write a/a; A merge C,B; C rm a; C merge B; C write c; A write a/b',
+  ],
+  [
+    'a new directory that equals an old version of one moved onto it keeps its files',
+    'resurrect',
+    'D write a/a; A merge D; A rm a/a; C mv a c; D cp a/a c/a',
+  ],
+  [
     'what comes back into a directory that was made anew is reported',
     'resurrect',
     'A write a/b; B rm a; A setMetadata a; B write a/a',
