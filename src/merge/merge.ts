@@ -20,7 +20,7 @@ import { correctedBases, type Pairing } from './bases.ts'
 import { sameContent } from './content.ts'
 import { type Head, Heads, pairOf } from './heads.ts'
 import { latest } from './metadata.ts'
-import { Draft, isSymlink, type NodeRef, type Section, type TreeNode, type Withdrawal } from './node.ts'
+import { Draft, isSymlink, type NodeRef, type Section, type Withdrawal } from './node.ts'
 import {
   abandonedBy,
   areUntouched,
@@ -29,6 +29,7 @@ import {
   ofKind,
   replacing,
   type Side,
+  stillDeleted,
 } from './replacements.ts'
 import { MergeReport } from './report.ts'
 import { TreeGuard } from './walk.ts'
@@ -257,8 +258,9 @@ class TreeMerge {
       const abandoned = (side.abandoned = await abandonedBy(side, survivors, task))
       if (abandoned.length === 0) continue
       const directories = await ofKind('directory', abandoned)
-      if ((await ofKind('directory', side.offer)).length === 0) deleted.push(...directories)
-      else if ((await ofKind('directory', side.standing)).length === 0) displaced.push(...directories)
+      const given = applyDeletes ? await stillDeleted(directories, side, sides, task) : directories
+      if ((await ofKind('directory', side.offer)).length === 0) deleted.push(...given)
+      else if ((await ofKind('directory', side.standing)).length === 0) displaced.push(...given)
       for (const version of side.standing) {
         const node = await version.load()
         if (node.kind === 'directory') {

@@ -52,6 +52,27 @@ export async function abandonedBy(
   return abandoned
 }
 
+/** Those of the directories that `deleter` gave up which no side has since put back under the name. */
+export async function stillDeleted(
+  directories: readonly NodeRef[],
+  deleter: Side,
+  sides: readonly Side[],
+  task?: Task,
+): Promise<NodeRef[]> {
+  const arrivals: NodeRef[] = []
+  for (const { offer, shared } of directories.length > 0 ? sides : []) {
+    const known = shared.get(deleter)?.versions
+    for (const version of known ? await ofKind('directory', offer) : []) {
+      if (!(await some(known!, (old) => descendsFrom(version, old, task)))) arrivals.push(version)
+    }
+  }
+  const deleted: NodeRef[] = []
+  for (const old of directories) {
+    if (!(await some(arrivals, (version) => descendsFrom(version, old, task)))) deleted.push(old)
+  }
+  return deleted
+}
+
 /** A directory as a child of those that it replaced. It is never stored. */
 export async function replacing(version: NodeRef, abandoned: readonly NodeRef[]): Promise<Draft> {
   return Object.assign(new Draft(await version.load(), [version, ...abandoned]), {

@@ -59,6 +59,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'A write a/a; A write c/a; B write a/a; A mv c/a a/a; A merge B; A mv a c; B setMetadata c',
   ],
   [
+    'a directory that is moved back survives a third replica that only saw it go',
+    'apply',
+    'A write a/a; A write a/b; D rm a/a; A mv a b; B write c; A mv b a',
+  ],
+  [
     'a deleted directory stays deleted when its name comes back with another',
     'apply',
     'C write a/a/a; B write a/a; A merge C,B; C rm a; C merge B; C write c; A write a/b',
