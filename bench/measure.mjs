@@ -13,7 +13,7 @@ const WARM_UP_MILLISECONDS = isQuick ? 0 : 1500
 const FEWEST_RUNS = isQuick ? 1 : 3
 const MOST_RUNS = isQuick ? 1 : 21
 /** Past the fewest runs, no more are begun after this long. */
-const BUDGET_MILLISECONDS = 6000
+const BUDGET_MILLISECONDS = 4000
 
 if (side === 'portable') {
   register('./portable-hook.mjs', import.meta.url)

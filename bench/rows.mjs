@@ -3,19 +3,20 @@
 /** Our time against each peer's. The target is how many times as fast as the first peer we have to be. */
 function speed(id, title, [workload, measure], target, peers = ['wnfs']) {
   const side = id.startsWith('portable') ? 'portable' : 'ours'
+  const others = peers.map((peer) => ({ name: PEER_NAMES[peer] ?? peer, source: [workload, peer, measure] }))
   return {
     id,
     table: side === 'portable' ? 'portable' : 'speed',
     title,
     ours: [workload, side, measure],
-    others: peers.map((peer) => ({ name: PEER_NAMES[peer] ?? peer, source: [workload, peer, measure] })),
+    others: id === 'public-write' ? [...others, NEST] : others,
     target: target && { speedUp: target },
   }
 }
 
-const PEER_NAMES = { nest: 'Nest', floor: 'copy and hash alone' }
+const PEER_NAMES = { floor: 'copy and hash alone' }
+const NEST = { name: 'Nest', source: ['publicWrite', 'nest', 'write'] }
 const PEERS = {
-  publicFiles: ['wnfs', 'nest'],
   publicLarge: ['wnfs', 'floor'],
   publicLargeKeptHeap: ['wnfs', 'floor'],
 }

@@ -48,6 +48,22 @@ async function largeFile(side, section, size) {
   }
 }
 
+/** Nest is shown for writing only, and a sample is read back: all its rows would take minutes. */
+export async function publicWrite({ side, sized }) {
+  const { createVolume } = await libraryOf(side)
+  const allFiles = tree(sized(10_000))
+  return async (share) => {
+    const files = allFiles.slice(0, Math.ceil(allFiles.length * share))
+    const volume = await createVolume('public')
+    const write = await time(() => volume.commit(files))
+    await timeReading(
+      volume,
+      files.filter((_, index) => index % 50 === 0),
+    )
+    return { write }
+  }
+}
+
 export const publicFiles = ({ side, sized }) => smallFiles(side, 'public', sized(10_000), sized(1000))
 export const privateFiles = ({ side, sized }) => smallFiles(side, 'private', sized(200), sized(20))
 export const publicLarge = ({ side, sized }) => largeFile(side, 'public', sized(64 * 2 ** 20))

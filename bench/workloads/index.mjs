@@ -5,6 +5,7 @@ export {
   publicFiles,
   publicLarge,
   publicLarge as publicLargeKeptHeap,
+  publicWrite,
 } from './files.mjs'
 export { privateHistory, privateWidth, publicHistory, publicWidth } from './growth.mjs'
 export { importFolder, importGrowth } from './import.mjs'
