@@ -16,6 +16,7 @@ import { encodeAccessKey, parseKey } from '../../src/private/access-key.ts'
 import { describeBytes, type Tree } from './listing.ts'
 
 type Section = 'public' | 'exchange' | 'private'
+type Directory = PublicDirectory | PrivateDirectory
 type Place = { section: Section; names: string[] }
 
 const rng = { randomBytes: (count: number) => new Uint8Array(randomBytes(count)) }
@@ -98,19 +99,13 @@ export class Peer {
 
   /** Every file and directory of a section. Each private node is searched for later revisions. */
   async tree(section: Section): Promise<Tree> {
-    const { forest, store } = this
     const tree: Tree = {}
-    const directories: string[][] = [[]]
-    for (const directory of directories) {
-      const entries =
-        section === 'private'
-          ? (await this.private!.ls(directory, true, forest, store)).result
-          : await this[section].ls(directory, store)
-      for (const { name } of entries) {
-        const names = [...directory, name]
-        const bytes = await this.#contentOf({ section, names })
-        if (!bytes) directories.push(names)
-        tree[names.join('/')] = bytes ? describeBytes(bytes) : null
+    const directories: [string, Directory][] = [['', this[section]!]]
+    for (const [prefix, directory] of directories) {
+      for (const [name, child] of await this.#childrenOf(directory)) {
+        const isFile = child instanceof Uint8Array
+        if (!isFile) directories.push([`${prefix}${name}/`, child])
+        tree[prefix + name] = isFile ? describeBytes(child) : null
       }
     }
     return tree
@@ -140,14 +135,22 @@ export class Peer {
     return FileSystem.open({ blockstore: this.blockstore, root, key: key ?? this.key })
   }
 
-  async #contentOf({ section, names }: Place): Promise<Uint8Array | undefined> {
+  /** Each file as its content. */
+  async #childrenOf(directory: Directory): Promise<Map<string, Directory | Uint8Array>> {
     const { forest, store } = this
-    if (section !== 'private') {
-      const node = await this[section].getNode(names, store)
-      return node.isFile() ? node.asFile().getContent(store) : undefined
+    const children = new Map<string, Directory | Uint8Array>()
+    if (directory instanceof PublicDirectory) {
+      for (const { name } of await directory.ls([], store)) {
+        const node = await directory.lookupNode(name, store)
+        children.set(name, node.isFile() ? await node.asFile().getContent(store) : node.asDir())
+      }
+      return children
     }
-    const node = await this.private!.getNode(names, true, forest, store)
-    return node.isFile() ? node.asFile().getContent(forest, store) : undefined
+    for (const { name } of (await directory.ls([], false, forest, store)).result) {
+      const node = await directory.lookupNode(name, true, forest, store)
+      children.set(name, node.isFile() ? await node.asFile().getContent(forest, store) : node.asDir())
+    }
+    return children
   }
 
   #take({ rootDir, forest }: { rootDir: PrivateDirectory; forest: PrivateForest }): void {
