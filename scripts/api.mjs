@@ -51,7 +51,7 @@ function collect(file, name, found) {
 }
 
 function describeEntry(file) {
-  const names = [...parse(file).exports].sort()
+  const names = Array.from(parse(file).exports, String).sort()
   const found = new Map()
   for (const name of names) collect(file, name, found)
   const declarations = [...found].sort((a, b) => a[1].localeCompare(b[1], 'en')).map(([text]) => text)

@@ -176,7 +176,7 @@ export async function putAll(store: Blockstore, blocks: Block[]): Promise<void> 
   if (!store.putMany) {
     for (const { cid, bytes } of blocks) {
       const pending = store.put(cid, bytes)
-      if (pending) await pending
+      if (pending) await Promise.resolve(pending)
     }
     return
   }

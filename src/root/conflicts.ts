@@ -32,7 +32,9 @@ export async function conflictsBelow(found: Found, task?: Task): Promise<Visited
   await walkTree(
     found,
     found.path.text,
-    (visited) => void (visited.node.conflicts.length > 0 && conflicted.push(visited)),
+    (visited) => {
+      if (visited.node.conflicts.length > 0) conflicted.push(visited)
+    },
     task,
   )
   return conflicted

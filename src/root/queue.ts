@@ -29,5 +29,7 @@ export class Queue {
     }
   }
 
-  readonly #done = (): void => void this.#waiting--
+  readonly #done = (): void => {
+    this.#waiting--
+  }
 }

@@ -93,7 +93,9 @@ export class TreeReader implements Reader {
           if (next.done) controller.close()
           else controller.enqueue(next.value)
         },
-        cancel: async () => void (await chunks.return(undefined)),
+        async cancel() {
+          await chunks.return(undefined)
+        },
       },
       { highWaterMark: 0 },
     )
