@@ -101,7 +101,7 @@ async function makeRelease(work, destination) {
   }
   const cars = ['owner.car', 'left.car', 'right.car']
   for (const name of ['owner', 'recipient', 'relay', ...cars, 'rotated-out.key', 'snapshot.key']) {
-    const filter = (file) => !/(lock\.mdb|leases)$/.test(file)
+    const filter = (file) => !/(lock\.mdb|gate\.mdb|-lock|leases)$/.test(file)
     await cp(join(work, name), join(destination, name), { recursive: true, filter })
   }
   await writeFile(join(destination, 'manifest.json'), `${JSON.stringify(manifest, undefined, 2)}\n`)

@@ -64,6 +64,36 @@ describe('format version 1', () => {
     },
   )
 
+  test('the store verifies, packs to the same bytes, knows its remote, and takes writes', async () => {
+    const machine = withFixtures()
+    machine.env.WNFS_STORE = 'owner'
+    expect(await machine.json('verify')).toMatchObject({ ok: true, root: manifest.root })
+    expect((await machine.run('pack -o -')).bytes.equals(machine.read('owner.car'))).toBe(true)
+    expect(await machine.json('status')).toMatchObject({
+      settings: { deletes: 'apply', pretty: true },
+      remotes: [{ unsent: true, heads: [manifest.relay.root] }],
+    })
+    await machine.writeAll({ '/public/later': '', '/private/later': '' })
+    expect(await machine.ok('compare HEAD owner.car')).toMatch(/^Ahead/)
+  })
+
+  test('its two branches still merge to the same root', async () => {
+    expect((await withFixtures().json('merge right.car left.car')).root).toBe(manifest.merged)
+  })
+
+  test('its keys and its share open what they did', async () => {
+    const machine = withFixtures()
+    await machine.ok(`share receive owner.car --sender ${manifest.sender} --store recipient -o shared.key`)
+    for (const [file, names] of Object.entries<string[]>({
+      ...manifest.keys,
+      'shared.key': manifest.shared,
+    })) {
+      expect(await machine.ok(`ls /private --root owner.car --key-file ${file}`), file).toBe(
+        `${names.join('\n')}\n`,
+      )
+    }
+  })
+
   test("the relay's store serves its file system to its token", async () => {
     const machine = withFixtures()
     const relay = await startRelay({ storage: machine.path('relay') })

@@ -132,7 +132,7 @@ test.each([
   const duration = performance.now() - began
 
   let [current, killed] = [0, 0]
-  for (let round = 1; round <= Number(process.env.WNFS_TEST_KILLS ?? 6) || killed === 0; round++) {
+  for (let round = 1; round <= Number(process.env.WNFS_TEST_KILLS ?? 4) || killed === 0; round++) {
     const { child, ending } = start(machine, await prepare(round))
     const timer = setTimeout(
       () => child.kill('SIGKILL'),

@@ -159,5 +159,6 @@ test('a clone can leave contents at the remote, and still reads, verifies and pa
   await phone.ok('verify')
   await phone.ok('gc')
   expect(await phone.ok('cat /public/b')).toBe('b')
-  expect((await phone.run('pack -o -')).bytes).toEqual((await laptop.run('pack -o -')).bytes)
+  expect((await phone.run('pack -o -')).bytes.equals((await laptop.run('pack -o -')).bytes)).toBe(true)
+  expect((await phone.run(`forget ${url}`)).stderr).toContain('cannot be read')
 })

@@ -1,4 +1,5 @@
 import { quote } from '../../blocks/errors.ts'
+import { leavesContentAtRemote } from '../../sync/memory.ts'
 import type { Context } from '../context.ts'
 import { Failure } from '../failure.ts'
 import { statOf } from '../files.ts'
@@ -34,8 +35,14 @@ export async function status(context: Context): Promise<void> {
 
 export async function forget(context: Context, text: string): Promise<void> {
   const url = remoteUrl(text)
-  if (!forgetRemote((await useStore(context)).directory, url)) {
+  const store = await useStore(context)
+  if (!forgetRemote(store.directory, url)) {
     throw new Failure('NOT_FOUND', `${quote(url)} is not a remote of this store`, '`wnfs status` lists them.')
+  }
+  if (await leavesContentAtRemote(store.state)) {
+    context.output.warn(
+      'This store leaves file contents at its remotes. What only that one has cannot be read.',
+    )
   }
   await context.output.result({ url }, [])
 }

@@ -1,6 +1,6 @@
 import type { CID } from 'multiformats/cid'
 import { hasCode } from '../../blocks/errors.ts'
-import type { GcResult } from '../../node/gc.ts'
+import type { GcResult } from '../../node/api.ts'
 import { verify } from '../../root/verify.ts'
 import { leavesContentAtRemote, rememberedRoots } from '../../sync/memory.ts'
 import type { Context } from '../context.ts'
@@ -32,9 +32,8 @@ export async function gc(context: Context): Promise<void> {
   const { dryRun, keep = [] } = context.options
   const store = await useStore(context)
   await headOf(store)
-  const partial = await leavesContentAtRemote(store.state)
   const collect = (roots: CID[]): Promise<GcResult> =>
-    store.gc({ ...context.task('Marking blocks'), dryRun, keep: [...keep, ...roots], partial })
+    store.gc({ ...context.task('Marking blocks'), dryRun, keep: [...keep, ...roots] })
 
   // The heads last seen at the remotes make the next sync cheap, but it can do without them.
   const urls = knownRemotes(context, store.directory).map(({ url }) => url)
