@@ -2,7 +2,7 @@ import { varint } from 'multiformats'
 import { concat, fromBinary, isBytes } from './bytes.ts'
 import { CarFraming } from './car-framing.ts'
 import { encodeCbor } from './cbor.ts'
-import { WnfsError } from './errors.ts'
+import { hasCode, WnfsError } from './errors.ts'
 import { type Link, toCid, verifyBlock } from './link.ts'
 
 /** The bytes of a CAR, whole or in pieces. */
@@ -30,8 +30,11 @@ export interface Car {
 /** Small blocks are sent together: a write for each would cost more than the block. */
 const CHUNK_BYTES = 64 * 1024
 
+/** Is told of a block that does not match its hash, which is then left out instead of ending the CAR. */
+export type OnCorrupt = (link: Link, error: WnfsError) => void
+
 /** Reads CARv1 and CARv2. What the source itself throws comes out unchanged. */
-export async function decodeCar(source: CarSource): Promise<Car> {
+export async function decodeCar(source: CarSource, onCorrupt?: OnCorrupt): Promise<Car> {
   const chunks = chunksOf(source)
   let received = 0
   const framing = new CarFraming(async () => {
@@ -50,7 +53,13 @@ export async function decodeCar(source: CarSource): Promise<Car> {
       for (let next = await framing.nextBlock(); next; next = await framing.nextBlock()) {
         // A copy, so that a store that keeps it holds neither the caller's buffer nor a whole chunk.
         const bytes = new Uint8Array(await framing.take(next.length))
-        verifyBlock(next.link, bytes)
+        try {
+          verifyBlock(next.link, bytes)
+        } catch (error) {
+          if (!onCorrupt || !hasCode(error, 'CORRUPT_BLOCK')) throw error
+          onCorrupt(next.link, error)
+          continue
+        }
         yield { link: next.link, bytes }
       }
     } finally {

@@ -29,10 +29,14 @@ export interface ChannelOptions {
 const LINK_BYTES = 64
 /** Above a CAR's header and end block together. */
 const CAR_BYTES = 128
+/** Past this many, it is the remote that is damaged and not some of its heads. */
+const CORRUPT_BLOCKS = 1024
 
 /** The client's requests to one remote, for the length of one exchange. */
 export class Channel {
   readonly signal: AbortSignal | undefined
+  /** Blocks that arrived damaged. They count as missing, so that only the heads above them are held up. */
+  readonly corrupt = new Map<Link, WnfsError>()
   readonly #remote: Remote
   readonly #options: ChannelOptions
   #maxRequestBytes: number
@@ -84,9 +88,13 @@ export class Channel {
         yield block
       }
     }
+    const onCorrupt = (link: Link, error: WnfsError): void => {
+      if (this.corrupt.size >= CORRUPT_BLOCKS) throw error
+      this.corrupt.set(link, blockError('CORRUPT_BLOCK', link, `came damaged from ${quote(this.name)}`))
+    }
     return this.#exchange('pull', body, async (reader) => {
       await reader.header(messages.pullAnswer)
-      await storeStream(storage, this.#metered('pull', wanted(reader.blocks()), total))
+      await storeStream(storage, this.#metered('pull', wanted(reader.blocks(onCorrupt)), total))
       if (!reader.isWhole) throw this.#cut()
     })
   }
@@ -105,7 +113,7 @@ export class Channel {
       yield endBlock()
     }
     for (let { patches } = request; ; patches = []) {
-      const header = encodeHeader(messages.pushRequest, { head: request.head, patches })
+      const header = encodeHeader(messages.pushRequest, { ...request, patches })
       const body = encodeMessage(header, part(this.#maxRequestBytes - header.length - CAR_BYTES))
       const before = next
       const answer = await this.#exchange('push', body, async (reader) => {

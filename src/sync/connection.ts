@@ -206,9 +206,10 @@ export class Connection {
     const { heads } = answer
     const root = toLink(fs.root)
     const mayDiffer = round.options.force === true || round.options.allowUnrelated === true
-    // A block that the remote lacked may have turned up since. Other faults stay.
+    // A block that was missing or damaged may have been repaired since. Other faults stay.
     const standing = [...this.#faults].filter(
-      ([head, fault]) => heads.includes(head) && fault.code !== 'MISSING_BLOCK' && !mayDiffer,
+      ([head, fault]) =>
+        heads.includes(head) && !hasCode(fault, 'MISSING_BLOCK', 'CORRUPT_BLOCK') && !mayDiffer,
     )
     this.#faults = new Map(standing)
     const isSettled = (head: Link): boolean =>
@@ -269,9 +270,11 @@ export class Connection {
     const isListed = heads.includes(root)
     const standoff = [root, ...heads.toSorted()].join()
     const isDone = isListed && (merged.length <= 1 || !writable || standoff === this.#standoff)
+    // The remote had this root, and may have dropped it for a head that is set aside.
+    const isHidden = this.#faults.size > 0 && root === this.#site.memoryOf(this.remote).synced
     if (!isDone && writable) {
       if (heads.length === 0) this.#site.note(this.remote, { synced: undefined })
-      const after = await upload.push(root, heads)
+      const after = await upload.push(root, heads, [...this.#faults.keys()])
       if (isListed) this.#standoff = standoff
       this.#merged.add(root)
       this.#site.noteHeads(this.remote, [
@@ -279,7 +282,7 @@ export class Connection {
         ...heads.filter((head) => head !== root && after.includes(head)),
       ])
       this.#answered = after
-    } else if (!isDone && !(await isMergeOf(fs, root, merged))) {
+    } else if (!isDone && !isHidden && !(await isMergeOf(fs, root, merged))) {
       throw new WnfsError(
         'FORBIDDEN',
         `The token for ${quote(this.remote.name)} may only read, so local changes were not sent`,

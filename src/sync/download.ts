@@ -51,7 +51,8 @@ export async function download(
         const [missing] = await missingUnder(storage, head, whole, { lazy, signal: channel.signal })
         if (!missing) continue
         incomplete.push(head)
-        faults.set(head, blockError('MISSING_BLOCK', missing.link, `is not at ${quote(channel.name)}`))
+        const absent = blockError('MISSING_BLOCK', missing.link, `is not at ${quote(channel.name)}`)
+        faults.set(head, channel.corrupt.get(missing.link) ?? absent)
       } catch (error) {
         if (!isBadData(error)) throw error
         faults.set(head, error)

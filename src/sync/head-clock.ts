@@ -8,11 +8,14 @@ import { missingOf, survey } from './descend.ts'
 import { missingUnder } from './difference.ts'
 import { isBadData } from './faults.ts'
 import { MESSAGE_LIMITS, type PushAnswer } from './protocol.ts'
+import { checkSections } from './sections.ts'
 import { blockstoreOver, rejectedBy } from './source.ts'
 import type { BlockSource, HostStorage, Mark } from './storage.ts'
 
 export interface Candidate {
   head: Link
+  /** Heads that its sender could not merge. */
+  setAside: Link[]
   /** Reads the storage's blocks, through the request's cache. */
   source: BlockSource
   /** Blocks that came with the request. They are new, so nobody need look for their marks. */
@@ -23,18 +26,20 @@ export interface Candidate {
 
 /** Adds a head once all under it is stored, and drops the heads that it is found to contain. */
 export async function offerHead(storage: HostStorage, candidate: Candidate): Promise<PushAnswer> {
-  const { head, maxHeads } = candidate
+  const { head, setAside, source, maxHeads } = candidate
   const { missing, marks } = await examine(storage, candidate)
   const heads = await storage.heads()
   if (missing.length > 0) return { accepted: false, heads, missing: missing.slice(0, MESSAGE_LIMITS.links) }
+  await checkSections(source, head)
 
   const others = heads.filter((other) => other !== head)
   const isListed = others.length < heads.length
   const drop: Link[] = []
   for (const other of others) {
     const order = await orderOf(candidate, other)
-    // A late or repeated push: all that it holds is here already.
-    if (order === 'Behind' && !isListed) return { accepted: true, heads, missing }
+    // A late or repeated push: all that it holds is here already, in a head that others can take it from.
+    if (order === 'Behind' && !isListed && !setAside.includes(other))
+      return { accepted: true, heads, missing }
     if (order === 'Ahead' || order === 'InSync') drop.push(other)
   }
   if (drop.length === 0 && isListed) return { accepted: true, heads, missing }

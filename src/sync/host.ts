@@ -144,7 +144,7 @@ export class Host {
   }
 
   async #push(reader: MessageReader, { signal }: HostRequestOptions): Promise<PushAnswer> {
-    const { head, patches } = await reader.header(messages.pushRequest)
+    const { head, patches, setAside = [] } = await reader.header(messages.pushRequest)
     const source = new CachedStorage(this.#storage)
     const arrived = new Set<Link>()
     async function* incoming(): AsyncGenerator<LinkedBlock> {
@@ -157,7 +157,7 @@ export class Host {
     await storeStream(source, distinct())
     // Without its end this is one part of a larger push.
     if (!reader.isWhole) return { accepted: false, heads: await this.#storage.heads(), missing: [] }
-    return offerHead(this.#storage, { head, source, arrived, maxHeads: this.#maxHeads, signal })
+    return offerHead(this.#storage, { head, setAside, source, arrived, maxHeads: this.#maxHeads, signal })
   }
 }
 

@@ -63,6 +63,8 @@ export interface PullRequest {
 export interface PushRequest {
   head: Link
   patches: ForestPatch[]
+  /** Heads that the client could not merge. That one of them is ahead does not keep `head` out. */
+  setAside?: Link[]
 }
 
 export interface PushAnswer {
@@ -130,7 +132,7 @@ export const messages = {
     lazy: flag,
   }),
   pullAnswer: record<object>({}),
-  pushRequest: record<PushRequest>({ head: link, patches }, checkPatches),
+  pushRequest: record<PushRequest>({ head: link, patches, setAside: maybe(heads) }, checkPatches),
   pushAnswer: record<PushAnswer>({ accepted: flag, heads, missing: list(tree) }),
 }
 

@@ -12,6 +12,7 @@ import { asWnfsError } from './faults.ts'
 import { LazyBlockstore } from './lazy-store.ts'
 import { Live, timingOf } from './live.ts'
 import { leavesContentAtRemote, noteContentAtRemote, transientState } from './memory.ts'
+import { checkSections } from './sections.ts'
 import { noCounts, Site } from './site.ts'
 import { storageOver } from './source.ts'
 
@@ -94,9 +95,10 @@ export class Replica {
     const [connection, heads] = await firstThatWorks(parts.connections, signal, (each) =>
       each.fetch({ signal, onProgress }),
     )
-    const [root] = await firstThatWorks(heads, signal, (each: Link) =>
-      FileSystem.open({ blockstore, root: toCid(each), key }),
-    )
+    const [root] = await firstThatWorks(heads, signal, async (each: Link) => {
+      await checkSections(parts.site.storage, each)
+      await FileSystem.open({ blockstore, root: toCid(each), key })
+    })
     await commit(parts)
     if (head && !(await head.swap(undefined, toCid(root), []))) throw occupied
     const fs = await FileSystem.open({ ...options, ...parts.store, root: head ? undefined : toCid(root) })

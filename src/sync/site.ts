@@ -105,7 +105,11 @@ export class Site {
       try {
         const onCount = (counter: keyof Counters, amount: number): void =>
           void (this.counters[counter] += amount)
-        if (!(await fetch(new Channel(remote, { signal, onCount })))) continue
+        const channel = new Channel(remote, { signal, onCount })
+        if (!(await fetch(channel))) {
+          failure ??= [...channel.corrupt.values()][0]
+          continue
+        }
         this.#lenders = [remote, ...this.#lenders.filter((other) => other !== remote)]
         return
       } catch (error) {

@@ -54,7 +54,7 @@ export class Upload {
   }
 
   /** Returns the host's heads once it has accepted the root. */
-  async push(root: Link, heads: Link[]): Promise<Link[]> {
+  async push(root: Link, heads: Link[], setAside: Link[]): Promise<Link[]> {
     const early = this.#early
     const isCurrent =
       early?.root === root &&
@@ -65,7 +65,7 @@ export class Upload {
     for (let leeway = early ? UNOFFERED_BLOCKS : 0; ; leeway = 0) {
       const links = await this.#gather(await this.#lacking(trees, leeway))
       const answer = await this.#channel.push(
-        { head: root, patches },
+        { head: root, patches, setAside: setAside.length > 0 ? setAside : undefined },
         readBlocks(this.#source, links),
         links.length,
       )

@@ -1,7 +1,7 @@
 // A message is the protocol version (1 byte), the header's length (4 bytes, big-endian), the header
 // (DAG-CBOR) and, where blocks travel, a CARv1.
 import { concat } from '../blocks/bytes.ts'
-import { decodeCar, encodeCar } from '../blocks/car.ts'
+import { decodeCar, encodeCar, type OnCorrupt } from '../blocks/car.ts'
 import { encodeCbor } from '../blocks/cbor.ts'
 import { decodeValue } from '../blocks/cbor-values.ts'
 import { messageOf, quote, WnfsError } from '../blocks/errors.ts'
@@ -75,9 +75,9 @@ export class MessageReader {
   }
 
   /** Each is checked against its hash. */
-  async *blocks(): AsyncGenerator<LinkedBlock> {
+  async *blocks(onCorrupt?: OnCorrupt): AsyncGenerator<LinkedBlock> {
     const end = endBlock().link
-    for await (const block of (await decodeCar(this.#remainder())).blocks) {
+    for await (const block of (await decodeCar(this.#remainder(), onCorrupt)).blocks) {
       this.isWhole = block.link === end
       if (!this.isWhole) yield block
     }
