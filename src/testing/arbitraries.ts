@@ -2,6 +2,7 @@ import fc from 'fast-check'
 import type { DeletePolicy } from '../index.ts'
 import type { History, MergeStep, Operation, Section, Step } from './story.ts'
 
+/** Which histories to generate. */
 export interface HistoryShape {
   /** By default either. */
   section?: Section

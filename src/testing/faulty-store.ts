@@ -3,6 +3,7 @@ import { concat, isBytes } from '../blocks/bytes.ts'
 import { WnfsError } from '../blocks/errors.ts'
 import { type Blockstore, MemoryBlockstore } from '../blocks/store.ts'
 
+/** Which calls of a `FaultyBlockstore` go wrong, and how. */
 export interface Fault {
   on: 'get' | 'put' | 'has'
   /**

@@ -4,6 +4,7 @@ import { arbitraries, type HistoryShape } from './arbitraries.ts'
 import { type Failure, play, type PlayOptions } from './play.ts'
 import { type History, tell } from './story.ts'
 
+/** For `checkHistories`. */
 export interface HistoriesOptions<Store extends Blockstore = Blockstore>
   extends HistoryShape, PlayOptions<Store> {
   /** How many histories to play. Default 100. */

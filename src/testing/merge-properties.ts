@@ -10,6 +10,7 @@ export function expectMerged(tree: Tree, heads: Version[], deletes: DeletePolicy
   expectNothingLost(tree, past, standing)
   expectNothingBack(tree, heads, standing, deletes)
   if (deletes === 'resurrect') expectNamesKept(tree, heads)
+  else expectStillSettled(tree, standing)
 }
 
 function expectNothingLost(tree: Tree, past: Set<Version>, standing: Fact[]): void {
@@ -44,6 +45,20 @@ function expectNothingBack(tree: Tree, heads: Version[], standing: Fact[], delet
         past.some(({ ended }) => [...ended.keys()].some((fact) => path.startsWith(`${fact.path}/`)))
       if (!wasWritten || !isLacked) {
         throw new Violation('only a name that some replica lacks is resurrected', evidence)
+      }
+    }
+  }
+}
+
+/** An edit that only carried a conflict along does not reopen it once another replica has resolved it. */
+function expectStillSettled(tree: Tree, standing: Fact[]): void {
+  for (const { path, origin, version: resolution } of standing) {
+    if (origin !== 'chosen') continue
+    for (const value of tree.get(path)?.values.slice(1) ?? []) {
+      const isOfValue = (fact: Fact): boolean => fact.path === path && fact.value === value
+      const isStale = (fact: Fact): boolean => fact.origin === 'carried' && !fact.version.past.has(resolution)
+      if ([...resolution.ended.keys()].some(isOfValue) && standing.filter(isOfValue).every(isStale)) {
+        throw new Violation('a resolved conflict stays resolved', `${path} has ${showItem(tree.get(path))}`)
       }
     }
   }

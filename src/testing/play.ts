@@ -14,6 +14,7 @@ import { now, Replica, type Setting } from './replica.ts'
 import { expectComparison, expectDiff, expectMergeLaws, expectSameRoot } from './root-properties.ts'
 import { contentOf, type History, type MergeStep, type Step } from './story.ts'
 
+/** What a history is played with. */
 export interface PlayOptions<Store extends Blockstore = Blockstore> {
   /** Gives an empty store, which the replicas of one history share. In memory by default. */
   blockstore?: () => Store | PromiseLike<Store>

@@ -22,6 +22,7 @@ export interface MergeStep {
   mode?: 'keyless' | 'ours' | 'theirs' | 'newest' | 'keepBoth'
 }
 
+/** What one replica does next. */
 export type Step = (Operation | MergeStep) & { replica: string }
 
 /** Replica `A` starts empty. Any other starts, at its first step, as a copy of `A` as it is then. */

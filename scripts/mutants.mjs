@@ -1,0 +1,47 @@
+// Shows that the harness has teeth: breaks a copy of the source in one way at a time, and fails
+// unless a property catches each.
+//   npm run mutants [-- WORDS]    only those whose name holds the words
+import { cp, readFile, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { inTemporaryFolder, loadHarness, project } from './load-harness.mjs'
+import { MUTANTS } from './mutant-list.mjs'
+
+const RUNS = { public: 2000, private: 300 }
+const SEED = 1
+
+/** The story that catches the mutant, if one does. */
+function hunt({ file, from, to, section = 'public', deletes }) {
+  return inTemporaryFolder(async (source) => {
+    await cp(join(project, 'src'), source, { recursive: true })
+    const parts = (await readFile(join(source, file), 'utf8')).split(from)
+    if (parts.length !== 2)
+      throw new Error(`its code occurs ${parts.length - 1} times in src/${file}, not once`)
+    await writeFile(join(source, file), parts.join(to))
+    const { checkHistories } = await loadHarness(source)
+    try {
+      await checkHistories({ section, deletes, runs: RUNS[section], seed: SEED })
+    } catch (failure) {
+      // A crash proves nothing about the properties, and nor does a story that the real source fails too.
+      if (failure.cause?.name !== 'Violation') throw failure
+      await sound.checkHistory(failure.history)
+      return failure
+    }
+    throw new Error(`it passed ${RUNS[section]} histories`)
+  })
+}
+
+const sound = await loadHarness()
+const words = process.argv.slice(2).join(' ')
+const mutants = MUTANTS.filter(({ name }) => name.includes(words))
+let caught = 0
+for (const mutant of mutants) {
+  try {
+    const { cause, history } = await hunt(mutant)
+    console.log(`caught  ${mutant.name} (${history.steps.length} steps)\n        ${cause.message}`)
+    caught++
+  } catch (error) {
+    console.log(`MISSED  ${mutant.name}\n        ${error.message}`)
+  }
+}
+console.log(`${caught} of ${mutants.length} mutants caught`)
+process.exitCode = caught > 0 && caught === mutants.length ? 0 : 1
