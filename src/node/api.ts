@@ -27,7 +27,7 @@ export interface Skipped {
   path: string
   /**
    * `special`: a socket, FIFO or device. `name`: a name or link target that the other side cannot
-   * hold. `store`: a store's own folder. `exists`: something different is there already.
+   * hold. `store`: a store's folder or marker. `exists`: something different is there already.
    * `collision`: the disk takes this name for another one of the same directory.
    */
   reason: 'special' | 'name' | 'store' | 'unreadable' | 'exists' | 'collision'

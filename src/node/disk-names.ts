@@ -28,7 +28,8 @@ export class TakenNames {
   }
 }
 
-function folded(name: string): string {
+/** The same for any two names that some disk takes for one. */
+export function folded(name: string): string {
   return name
     .normalize('NFKD')
     .replace(/\p{Default_Ignorable_Code_Point}/gu, '')

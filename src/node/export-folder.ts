@@ -23,8 +23,8 @@ import { parsePath } from '../root/paths.ts'
 import { measure } from '../root/reader.ts'
 import type { Skipped } from './api.ts'
 import { checkFolderName, closing, diskError, errnoOf, holds, onDisk, skipped } from './disk.ts'
-import { fitsPlatform, TakenNames } from './disk-names.ts'
-import { isStore } from './store-folder.ts'
+import { fitsPlatform, folded, TakenNames } from './disk-names.ts'
+import { isStore, MARKER } from './store-folder.ts'
 
 /** For `exportFolder`. */
 export interface ExportOptions extends TaskOptions {
@@ -43,6 +43,7 @@ export interface ExportResult {
   skipped: Skipped[]
 }
 
+const FOLDED_MARKER = folded(MARKER)
 const NAME_REFUSED = new Set<unknown>(['ENAMETOOLONG', 'EILSEQ', 'EINVAL'])
 
 /**
@@ -121,6 +122,8 @@ class Exporter {
 
   async #entry({ name, type }: Entry, path: string, file: string, taken: TakenNames): Promise<void> {
     if (!fitsPlatform(name)) return this.#skip(file, 'name', 'is a name that this system cannot hold')
+    // Commands run in the folder would take it for their store, with the key and remotes of the tree's author.
+    if (folded(name) === FOLDED_MARKER) return this.#skip(file, 'store', 'would make its folder a store')
     const found = lstatSync(file, { bigint: true, throwIfNoEntry: false })
     if (found && taken.has(name, found)) {
       return this.#skip(file, 'collision', 'is the same name on this disk as another one beside it')

@@ -8,8 +8,6 @@ import type { GcOptions, GcResult } from './api.ts'
 import { heldIn } from './lease.ts'
 import { readHead, readSweep, type Tables, writeSweep } from './tables.ts'
 
-export type { GcResult }
-
 const DAMAGE = ['MISSING_BLOCK', 'CORRUPT_BLOCK', 'INVALID_DATA', 'UNSUPPORTED_VERSION'] as const
 
 /** Marks while others go on writing. Then, as the only writer, it marks what they added and sweeps. */

@@ -57,6 +57,16 @@ test.each([false, true])('never writes through a link that is there (force: %s)'
   expect(describeFolder(outside)).toEqual({ a: 'outside', b: 'outside' })
 })
 
+test('never makes a store, which later commands would use and later imports would leave out', async () => {
+  const files = { 'a/wnfs-store.version': 'replica 1', 'a/kept': 'kept', 'b/WNFS-Store.version/x': 'x' }
+  const folder = tempFolder()
+  expect(reasons(await exportFolder(await treeWith(files), '/public', folder))).toEqual([
+    'wnfs-store.version store',
+    'WNFS-Store.version store',
+  ])
+  expect(describeFolder(folder)).toEqual({ 'a/': '', 'a/kept': 'kept', 'b/': '' })
+})
+
 test('never writes into a store', async () => {
   const folder = tempFolder()
   const store = await storeAt(join(folder, '.wnfs'))
