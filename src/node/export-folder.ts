@@ -14,12 +14,13 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { dirname, join, resolve, sep } from 'node:path'
-import { hasCode, pathError, type WnfsError } from '../blocks/errors.ts'
+import { pathError, type WnfsError } from '../blocks/errors.ts'
 import { breathe, checkSignal, Task, type TaskOptions } from '../blocks/task.ts'
 import { checkName } from '../merge/names.ts'
 import type { Entry, Reader, Stat } from '../root/api.ts'
 import { FileSystem } from '../root/file-system.ts'
 import { parsePath } from '../root/paths.ts'
+import { isDamage } from '../root/reach.ts'
 import { measure } from '../root/reader.ts'
 import type { Skipped } from './api.ts'
 import { checkFolderName, closing, diskError, errnoOf, holds, onDisk, skipped } from './disk.ts'
@@ -110,7 +111,7 @@ class Exporter {
       try {
         await this.#entry(entry, `${path}/${entry.name}`, file, taken)
       } catch (error) {
-        if (hasCode(error, 'MISSING_BLOCK', 'CORRUPT_BLOCK', 'INVALID_DATA')) this.damage ??= error
+        if (isDamage(error)) this.damage ??= error
         else if (NAME_REFUSED.has(errnoOf(error)))
           this.#skip(file, 'name', 'is a name that this disk cannot hold')
         else throw errnoOf(error) ? diskError(error, file) : error

@@ -1,14 +1,12 @@
 import { fromBinary, toBinary } from '../blocks/bytes.ts'
-import { hasCode, WnfsError } from '../blocks/errors.ts'
+import { WnfsError } from '../blocks/errors.ts'
 import { blockError, type Link, parseLink, verifyBlock } from '../blocks/link.ts'
 import { breathe, checkSignal, Task } from '../blocks/task.ts'
-import { isLeftAtRemote, locate, type Visit, Walk } from '../root/reach.ts'
+import { isDamage, isLeftAtRemote, locate, type Visit, Walk } from '../root/reach.ts'
 import { isLeaf } from '../root/references.ts'
 import type { GcOptions, GcResult } from './api.ts'
 import { heldIn } from './lease.ts'
 import { readHead, readSweep, type Tables, writeSweep } from './tables.ts'
-
-const DAMAGE = ['MISSING_BLOCK', 'CORRUPT_BLOCK', 'INVALID_DATA', 'UNSUPPORTED_VERSION'] as const
 
 /** Marks while others go on writing. Then, as the only writer, it marks what they added and sweeps. */
 export async function collectGarbage(tables: Tables, options: GcOptions = {}): Promise<GcResult> {
@@ -60,7 +58,7 @@ function withoutHeld(tables: Tables, walk: Walk, links: Link[]): Link[] {
       mark(tables, walk, visit, true)
     } catch (error) {
       // Nobody asked to keep these roots, so damage under them stops nothing.
-      if (!hasCode(error, ...DAMAGE)) throw error
+      if (!isDamage(error)) throw error
     }
   }
   return links.filter((link) => !walk.has(link) && !held.block.has(link))
@@ -126,6 +124,6 @@ function mark(tables: Tables, walk: Walk, visit: Visit, partial: boolean): void 
 }
 
 function explained(error: unknown, consequence: string): unknown {
-  if (!hasCode(error, ...DAMAGE)) return error
+  if (!isDamage(error)) return error
   return new WnfsError(error.code, `${consequence}. ${error.message}`, { cid: error.cid, path: error.path })
 }

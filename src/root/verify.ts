@@ -7,7 +7,7 @@ import { breathe, Task } from '../blocks/task.ts'
 import { decodeLogEntry, mergeLogs } from '../history/log.ts'
 import { decodePublicBlock } from '../public/node.ts'
 import { derivePretty, isPureMerge } from './audit.ts'
-import { isLeftAtRemote, locate, type ReachOptions, type Visit, Walk } from './reach.ts'
+import { isDamage, isLeftAtRemote, locate, type ReachOptions, type Visit, Walk } from './reach.ts'
 import { loadRoot } from './root-block.ts'
 
 /** For `verify`. */
@@ -31,15 +31,6 @@ export interface VerifyReport {
   problems: Problem[]
 }
 
-/** Faults of the data. Any other error, such as a store that fails, ends the call. */
-const DAMAGE: ErrorCode[] = [
-  'MISSING_BLOCK',
-  'CORRUPT_BLOCK',
-  'INVALID_DATA',
-  'UNSUPPORTED_VERSION',
-  'LIMIT_EXCEEDED',
-]
-
 /**
  * Reads all that a root reaches, history included, and reports every problem. It needs no key, so
  * of a private block it checks presence and hash, not what is inside.
@@ -54,7 +45,7 @@ export async function verify(
   const report: VerifyReport = { ok: true, blocks: 0, bytes: 0, problems: [] }
   const reported = new Set<string>()
   const note = (error: unknown): void => {
-    if (!hasCode(error, ...DAMAGE)) throw error
+    if (!isDamage(error)) throw error
     const { code, message, cid, path } = error
     const identity = `${code} ${cid?.toString() ?? message}`
     if (!reported.has(identity)) report.problems.push({ code, message, cid, path })

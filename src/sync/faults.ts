@@ -1,17 +1,10 @@
 import { hasCode, messageOf, quote, WnfsError } from '../blocks/errors.ts'
 import { checkSignal } from '../blocks/task.ts'
+import { isDamage } from '../root/reach.ts'
 
 /** Whether the blocks are at fault, and not the store, the network or the caller. */
 export function isBadData(error: unknown): error is WnfsError {
-  return hasCode(
-    error,
-    'MISSING_BLOCK',
-    'CORRUPT_BLOCK',
-    'INVALID_DATA',
-    'UNSUPPORTED_VERSION',
-    'LIMIT_EXCEEDED',
-    'INCOMPATIBLE_FORESTS',
-  )
+  return isDamage(error) || hasCode(error, 'INCOMPATIBLE_FORESTS')
 }
 
 /** Names what a transport threw. */

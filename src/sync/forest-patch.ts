@@ -5,6 +5,7 @@
 import { Blocks } from '../blocks/blocks.ts'
 import { type Link, toLink } from '../blocks/link.ts'
 import type { Blockstore } from '../blocks/store.ts'
+import { breathe } from '../blocks/task.ts'
 import { decodeForestBlock } from '../private/forest-block.ts'
 import { Forest } from '../private/forest.ts'
 import { below, type Entry, type HamtNode, loadChild, type Route } from '../private/hamt-node.ts'
@@ -18,6 +19,8 @@ import { absentFrom, blockstoreOver } from './source.ts'
 import type { BlockSource, LinkedBlock } from './storage.ts'
 
 const BASES_TRIED = 4
+/** What one message's patches may read. Each can name the same large block, and make a new one as large. */
+const PATCH_READ_BYTES = 64 * 1024 * 1024
 
 /** Replaces the forest blocks of a difference with patches, where a base allows it and they stay small. */
 export async function withPatches(
@@ -75,7 +78,21 @@ export async function* applyPatches(
   source: BlockSource,
   patches: readonly ForestPatch[],
 ): AsyncGenerator<LinkedBlock> {
-  for (const patch of patches) yield* await absentFrom(source, await rebuild(source, patch))
+  let room = PATCH_READ_BYTES
+  const metered: BlockSource = {
+    has: (links) => source.has(links),
+    async get(links) {
+      // As if the base were not here, so the nodes travel as blocks.
+      if (room < 0) return links.map(() => undefined)
+      const read = await source.get(links)
+      for (const bytes of read) room -= bytes?.length ?? 0
+      return read
+    },
+  }
+  for (const patch of patches) {
+    yield* await absentFrom(source, await rebuild(metered, patch))
+    await breathe()
+  }
 }
 
 async function patchFrom(blocks: Blocks, baseRoot: Link, forest: Link): Promise<ForestPatch | undefined> {

@@ -1,4 +1,4 @@
-import { WnfsError } from '../blocks/errors.ts'
+import { hasCode, WnfsError } from '../blocks/errors.ts'
 import type { FileSystem } from '../root/file-system.ts'
 import type { LiveOptions, SyncResult } from './api.ts'
 import type { Connection } from './connection.ts'
@@ -90,7 +90,13 @@ export class Live {
       } catch (error) {
         // The connection shows the error in its status.
         const asked = error instanceof Postponed ? Math.min(error.milliseconds, LONGEST_DELAY / 2) : 0
-        await this.#wait(asked + backoff(++failures, timing), () => this.#isBack && asked === 0)
+        // A refused push is no reason to let others' changes wait.
+        const hasNews = (): boolean =>
+          hasCode(error, 'FORBIDDEN', 'LIMIT_EXCEEDED') && notices !== this.#notices
+        await this.#wait(
+          asked + backoff(++failures, timing),
+          () => (this.#isBack || hasNews()) && asked === 0,
+        )
         continue
       }
       isPoll = !(await this.#wait(timing.pollInterval, () => connection.isBehind || connection.isUnsent(fs)))

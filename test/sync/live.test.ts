@@ -1,4 +1,4 @@
-import { peer, type RemoteListener, Replica, type SyncState } from 'wnfs-sdk/sync'
+import { type Remote, peer, type RemoteListener, Replica, type SyncState } from 'wnfs-sdk/sync'
 import { faultyRemote } from 'wnfs-sdk/testing'
 import { afterEach, expect, test, vi } from 'vitest'
 import { expectOneRoot, pair, statusWhere, TestHost } from './helpers.ts'
@@ -216,3 +216,22 @@ test.each([{ batchDelay: -1 }, { pollInterval: 0 }, { retryDelay: NaN }, { maxRe
     expect(replica.status.state).toBe('paused')
   },
 )
+
+test('a reader with changes that it may not send still takes in each notice at once', async () => {
+  const { host, a, b } = await pair()
+  const readOnly: Remote = {
+    name: host.name,
+    request: (route, body) => host.host.request(route, body, { readOnly: true }),
+    listen: host.listen,
+  }
+  const reader = await Replica.open({ blockstore: b.fs.blockstore, root: b.fs.root, remotes: [readOnly] })
+  await reader.fs.write('/public/unsent', 'unsent')
+  reader.start({ retryDelay: 2 ** 30, maxRetryDelay: 2 ** 30 })
+  await statusWhere(reader, ({ remotes }) => remotes[0].error?.code === 'FORBIDDEN')
+  const before = reader.fs.root
+  await a.fs.write('/public/news', 'news')
+  await a.sync()
+  await statusWhere(reader, () => !reader.fs.root.equals(before))
+  expect(await reader.fs.readText('/public/news')).toBe('news')
+  await reader.pause()
+})

@@ -4,7 +4,7 @@ import { Replica, type Route } from 'wnfs-sdk/sync'
 import { describe, expect, test } from 'vitest'
 import { concat } from '../../src/blocks/bytes.ts'
 import { encodeCbor } from '../../src/blocks/cbor.ts'
-import { toCid, toLink } from '../../src/blocks/link.ts'
+import { linkFor, RAW, toCid, toLink } from '../../src/blocks/link.ts'
 import { BloomFilter } from '../../src/history/bloom.ts'
 import type { Codec } from '../../src/sync/codec.ts'
 import { MESSAGE_LIMITS, messages } from '../../src/sync/protocol.ts'
@@ -178,4 +178,14 @@ test('a block that was not asked for is not stored', async () => {
   host.through = (route, body, next) =>
     next(route === 'pull' ? whole(encodeHeader(messages.pullRequest, unasked)) : body)
   await expect(b.sync()).rejects.toMatchObject({ message: expect.stringContaining('was sent unasked') })
+})
+
+test('many patches on one large block cost a bounded amount of reading', async () => {
+  const host = new TestHost()
+  const bytes = new Uint8Array(2 ** 21)
+  const base = linkFor(RAW, bytes)
+  await host.storage.put([{ link: base, bytes }])
+  const patches = Array.from({ length: 200 }, () => ({ forest: base, base, pairs: [] }))
+  await ask(host, 'push', encodeHeader(messages.pushRequest, { head: base, patches })).catch(orWnfsError)
+  expect(host.storage.lookups * bytes.length).toBeLessThan(2 ** 27)
 })
