@@ -8,10 +8,11 @@ import type { FileSystem } from '../root/file-system.ts'
 import { parsePath, PUBLIC } from '../root/paths.ts'
 import type { Skipped } from './api.ts'
 import { checkFolderName, onDisk } from './disk.ts'
+import { IGNORE_FILE } from './ignore-rules.ts'
 import { ImportIndex } from './import-index.ts'
 import { Mirror } from './mirror.ts'
-import { Scanner } from './scan.ts'
-import { isStore } from './store-folder.ts'
+import { type ScannedFolder, Scanner } from './scan.ts'
+import { isStore, LITTER } from './store-folder.ts'
 
 /** For `importFolder`. */
 export interface ImportOptions extends TaskOptions {
@@ -66,7 +67,7 @@ export async function importFolder(
           roots.push({ root, isOurs: by === 'local' }),
         )
         const type = (await isDirectory(tx, top)) ? 'directory' : undefined
-        if (type && scanned.entries.size === 0 && !options.force && (await tx.ls(top)).length > 0) {
+        if (type && !options.force && (await wouldEmpty(scanned, tx, top))) {
           const problem = `has nothing to import, so ${quote(top)} would be emptied. Force the import if that is meant`
           throw pathError('INVALID_ARGUMENT', folder, problem)
         }
@@ -85,6 +86,12 @@ export async function importFolder(
   } finally {
     stopListening?.()
   }
+}
+
+/** A folder that was emptied by mistake often keeps a hidden file or two. */
+async function wouldEmpty({ entries }: ScannedFolder, reader: Reader, path: string): Promise<boolean> {
+  for (const name of entries.keys()) if (!LITTER.has(name) && name !== IGNORE_FILE) return false
+  return (await reader.ls(path)).some(({ name }) => !entries.has(name))
 }
 
 /** False if nothing is there, and an error if something else is. */

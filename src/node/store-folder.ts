@@ -14,7 +14,7 @@ export interface Layout {
 }
 
 /** What file managers and `mkfs` leave in a folder that its owner thinks of as empty. */
-const LITTER = new Set(['.DS_Store', 'Thumbs.db', 'desktop.ini', 'lost+found'])
+export const LITTER = new Set(['.DS_Store', 'Thumbs.db', 'desktop.ini', 'lost+found'])
 
 export function isStore(directory: string): boolean {
   return existsSync(join(directory, MARKER))

@@ -265,3 +265,16 @@ describe('.wnfsignore', () => {
     },
   )
 })
+
+test.each(['.DS_Store', 'lost+found/x', '.wnfsignore'])(
+  'a source with only %s counts as empty',
+  async (name) => {
+    const fs = await FileSystem.create()
+    await fs.write('/public/photos/cat', 'meow')
+    const folder = folderWith({ [name]: '' })
+    await expect(importFolder(fs, folder, '/public/photos')).rejects.toThrow('has nothing to import')
+    expect(await fs.readText('/public/photos/cat')).toBe('meow')
+    await importFolder(fs, folder, '/public/photos', { force: true })
+    expect(await importFolder(fs, folder, '/public/photos')).toMatchObject({ unchanged: 1, removed: 0 })
+  },
+)
