@@ -198,6 +198,8 @@ class TreeMerge {
 
   async #mergeEntry(heads: Heads, name: string, path: string): Promise<NodeRef | undefined> {
     const { applyDeletes, task } = this.#rules
+    // First, since a private entry may name as its head a version that only this walk comes by.
+    for (const head of heads.all) for (const other of heads.others(head)) await heads.bases(head, other)
     const sides = new Map<Head, Side>()
     for (const head of heads.all) {
       const entry = head.node.entries.get(name)
@@ -228,12 +230,12 @@ class TreeMerge {
       standing,
       all.flatMap(({ entry }) => entry ?? []),
       path,
-      Array.from(sides, ([{ ref }, { entry, gone, abandoned }]) => ({
-        directory: ref,
-        name,
-        versions: entry ? abandoned : gone,
-        successor: entry,
-      })).filter((withdrawal) => withdrawal.versions.length > 0),
+      all
+        .map(({ entry, gone, abandoned }) => ({
+          versions: entry ? abandoned : gone,
+          successor: entry,
+        }))
+        .filter((withdrawal) => withdrawal.versions.length > 0),
     )
     if (deleted.length + returned.length > 0)
       this.#report.noteReturn(path, merged, distinct([...deleted, ...returned]))

@@ -79,8 +79,6 @@ export interface Section {
 
 /** Versions that one side of a merge took from a name, while another side went on with them. */
 export interface Withdrawal {
-  readonly directory: NodeRef
-  readonly name: string
   readonly versions: readonly NodeRef[]
   /** What that side has under the name now. */
   readonly successor: NodeRef | undefined

@@ -35,12 +35,10 @@ export async function chooseSuccession(
     const versions = await headsOf(entry)
     // Nothing of this entry is left, so its holders must not see what took its name.
     if (!(await continues(heads, versions))) continue
+    // What comes back against a delete or a replacement does so under new keys.
     const isWithdrawn = await some(
       withdrawals,
-      async (withdrawal) =>
-        withdrawal.successor !== entry &&
-        (await continues(versions, withdrawal.versions)) &&
-        (withdrawal.successor !== undefined || (await wasRotated(withdrawal, entry))),
+      async ({ successor, versions: gone }) => successor !== entry && continues(versions, gone),
     )
     ;(isWithdrawn ? losing : peers).push(entry)
     rotations = Math.max(rotations, rotationsOf(entry) + (isWithdrawn ? 1 : 0))
@@ -62,28 +60,4 @@ export async function chooseSuccession(
   const live = losing.length > 0 ? await tracksOf(newest) : []
   for (const track of await tracksOf(losing)) if (!live.includes(track)) retired.add(track)
   return { peers, rotations }
-}
-
-/** Whether the side that deleted an entry had first replaced keys at or below it, which `stale` still has. */
-async function wasRotated({ directory, name, versions }: Withdrawal, stale: NodeRef): Promise<boolean> {
-  const seen = new Set([directory.id])
-  const work = [directory]
-  for (const version of work) {
-    const entry = (await version.load()).entries.get(name)
-    if (entry && (await hasNewerKeys(entry, stale))) return true
-    if (entry && (await headsOf(entry)).some((head) => hasId(versions, head))) continue
-    for (const parent of (await version.lineage()).parents)
-      if (seen.size < seen.add(parent.id).size) work.push(parent)
-  }
-  return false
-}
-
-async function hasNewerKeys(entry: NodeRef, stale: NodeRef): Promise<boolean> {
-  if (entry.id === stale.id) return false
-  if (rotationsOf(entry) !== rotationsOf(stale)) return rotationsOf(entry) > rotationsOf(stale)
-  const { entries } = await stale.load()
-  return some(
-    [...(await entry.load()).entries],
-    async ([name, child]) => entries.has(name) && hasNewerKeys(child, entries.get(name)!),
-  )
 }

@@ -6,7 +6,7 @@ import { type Header, trackOf } from './header.ts'
 import { Memos } from './memo.ts'
 import { labelOf, Names, type Setup } from './names.ts'
 import { distance, type Ratchet } from './ratchet.ts'
-import type { PrivateNode } from './revision.ts'
+import type { PrivateNode, Revision } from './revision.ts'
 
 export interface RevisionName {
   readonly name: Uint8Array
@@ -26,6 +26,8 @@ export class Keyring {
   readonly nodes = new Cache<string, PrivateNode>(CACHED_NODE_BYTES)
   /** For revisions without a current memo: the epoch in which a search found no side write beyond them. */
   readonly searched = new Cache<string, string>(CACHED_REVISIONS)
+  /** Revisions that this key has come by, for following `replaces`. A merge meets those on its way back. */
+  readonly met = new Cache<string, Revision>(2 * CACHED_REVISIONS)
   readonly #revisionNames = new Cache<string, RevisionName>(CACHED_REVISIONS)
   readonly #earliest = new Cache<string, Ratchet>(CACHED_REVISIONS)
 

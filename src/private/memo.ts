@@ -9,6 +9,7 @@
 import { concat, equalBytes, fromBinary, toBinary } from '../blocks/bytes.ts'
 import { asBytes, asLink, asList, asMap, decodeCbor, encodeCbor } from '../blocks/cbor.ts'
 import { type Link, toCid } from '../blocks/link.ts'
+import type { LogEntry } from '../history/log.ts'
 import { deriveKey, seal, sha256, unseal } from '../crypto/index.ts'
 import { type Ratchet, readRatchet } from './ratchet.ts'
 
@@ -30,6 +31,9 @@ export interface Memo {
   readonly origin: Ratchet
   /** Also those under other keys: what was moved, rotated or adopted. */
   readonly parents: readonly KeyedLink[]
+  readonly pure: boolean
+  /** Nodes of the same name that were made apart and merged into this one. Their holders may write on. */
+  readonly absorbed: readonly KeyedLink[]
 }
 
 /** Inside a log entry. */
@@ -38,6 +42,8 @@ export interface Bookmark {
   readonly top: KeyedLink
   /** That forest's epoch, then some that it includes. */
   readonly epochs: readonly string[]
+  /** As in the entry, where anyone could have set it. */
+  readonly linear: boolean
 }
 
 export class Memos {
@@ -47,42 +53,31 @@ export class Memos {
     this.#key = deriveKey(KEY_CONTEXT, temporalKey)
   }
 
-  sealMemo({ epoch, origin, parents }: Memo): Uint8Array {
-    return seal(
-      this.#key,
-      encodeCbor({ epoch: fromBinary(epoch), origin, parents: parents.map(keyedFields) }),
-    )
+  sealMemo({ epoch, origin, parents, pure, absorbed }: Memo, header: Link): Uint8Array {
+    const links = { parents: parents.map(keyedFields), absorbed: absorbed.map(keyedFields) }
+    return this.#seal({ epoch: fromBinary(epoch), origin, pure, ...links }, fromBinary(header))
   }
 
-  openMemo(sealed: Uint8Array | undefined, node: Link): Memo | undefined {
-    return this.#open(sealed, node, (fields) => ({
+  openMemo(sealed: Uint8Array | undefined, header: Link, node: Link): Memo | undefined {
+    return this.#open(sealed, fromBinary(header), node, (fields) => ({
       epoch: readEpoch(fields.get('epoch')),
       origin: readRatchet(fields.get('origin')),
       parents: asList(fields.get('parents'), 'parents').map(readKeyed),
+      pure: fields.get('pure') === true,
+      absorbed: asList(fields.get('absorbed'), 'absorbed').map(readKeyed),
     }))
   }
 
-  sealBookmark({ top, epochs }: Bookmark, forestHash: Uint8Array): Uint8Array {
-    return seal(
-      this.#key,
-      encodeCbor({ top: keyedFields(top), epochs: epochs.map(fromBinary), hash: forestHash }),
-    )
+  sealBookmark({ top, epochs, linear }: Bookmark, entry: Pick<LogEntry, 'hash' | 'previous'>): Uint8Array {
+    return this.#seal({ top: keyedFields(top), epochs: epochs.map(fromBinary), linear }, placeOf(entry))
   }
 
-  /** A bookmark that was copied from another entry counts for nothing. */
-  openBookmark(
-    sealed: Uint8Array | undefined,
-    forestHash: Uint8Array | undefined,
-    entry: Link,
-  ): Bookmark | undefined {
-    return this.#open(sealed, entry, (fields) => {
-      const hash = fields.get('hash')
-      if (!forestHash || !hash || !equalBytes(asBytes(hash, 'hash'), forestHash)) return undefined
-      return {
-        top: readKeyed(fields.get('top')),
-        epochs: asList(fields.get('epochs'), 'epochs').map(readEpoch),
-      }
-    })
+  openBookmark(entry: LogEntry, link: Link): Bookmark | undefined {
+    return this.#open(entry.bookmark, placeOf(entry), link, (fields) => ({
+      top: readKeyed(fields.get('top')),
+      epochs: asList(fields.get('epochs'), 'epochs').map(readEpoch),
+      linear: fields.get('linear') === true,
+    }))
   }
 
   /** The epochs of a union of forests, each of which has a bookmark. */
@@ -99,16 +94,28 @@ export class Memos {
     return [...new Set([epoch, ...older])].slice(0, REMEMBERED_EPOCHS)
   }
 
+  #seal(fields: object, place: Uint8Array): Uint8Array {
+    return seal(this.#key, encodeCbor({ ...fields, for: sha256(place) }))
+  }
+
+  /** A note that was copied from another place counts for nothing. */
   #open<T>(
     sealed: Uint8Array | undefined,
+    place: Uint8Array,
     link: Link,
     read: (fields: Map<string, unknown>) => T,
   ): T | undefined {
     const plain = sealed && unseal(this.#key, sealed)
-    return (
-      plain && decodeCbor(plain, link, 'a block with a valid memo', (value) => read(asMap(value, 'the memo')))
-    )
+    if (!plain) return undefined
+    return decodeCbor(plain, link, 'a block with a valid memo', (value) => {
+      const fields = asMap(value, 'the memo')
+      return equalBytes(asBytes(fields.get('for'), 'for'), sha256(place)) ? read(fields) : undefined
+    })
   }
+}
+
+function placeOf({ hash, previous }: Pick<LogEntry, 'hash' | 'previous'>): Uint8Array {
+  return concat([hash ?? new Uint8Array(), ...previous.map(fromBinary)])
 }
 
 function keyedFields({ id, temporalKey }: KeyedLink): unknown[] {

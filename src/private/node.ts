@@ -41,10 +41,18 @@ export interface Backlink {
   readonly wrapped: Uint8Array
 }
 
+/** A parent under other keys, to which no backlink can lead. */
+export interface Replaced {
+  readonly id: Link
+  /** This node's header CID, wrapped with that parent's temporal key: the writer could read what it names. */
+  readonly proof: Uint8Array
+}
+
 export interface PrivateBlock {
   readonly kind: Kind
   readonly header: Link
   readonly backlinks: readonly Backlink[]
+  readonly replaces: readonly Replaced[]
   readonly metadata: Metadata
   readonly entries: ReadonlyMap<string, EntryRef>
   readonly content: PrivateContent | undefined
@@ -64,12 +72,14 @@ export function decodePrivateBlock(plain: Uint8Array, link: Link): PrivateBlock 
     const fields = asMap(outer.get(isFile ? FILE : DIRECTORY), `${FILE} or ${DIRECTORY}`)
     checkVersion(fields.get('version'), '1.0')
     const backlinks = asList(fields.get('previous'), 'previous').map(readBacklink)
-    if (backlinks.length > 4 * LIMITS.mergeHeads)
+    const replaces = (optional(fields.get('replaces'), 'replaces', asList) ?? []).map(readReplaced)
+    if (backlinks.length + replaces.length > 4 * LIMITS.mergeHeads)
       throw limitError('the number of its parents', 4 * LIMITS.mergeHeads)
     return {
       kind: isFile ? 'file' : 'directory',
       header: asLink(fields.get('headerCid'), 'headerCid'),
       backlinks,
+      replaces,
       metadata: readMetadata(fields.get('metadata')),
       entries: isFile ? new Map() : readEntries(fields),
       content: isFile ? readContent(fields) : undefined,
@@ -85,6 +95,11 @@ export function decodePrivateBlock(plain: Uint8Array, link: Link): PrivateBlock 
 function readBacklink(value: unknown): Backlink {
   const [steps, wrapped] = asList(value, 'each backlink')
   return { steps: asCount(steps, 'its steps'), wrapped: asBytes(wrapped, 'its CID') }
+}
+
+function readReplaced(value: unknown): Replaced {
+  const [cid, proof] = asList(value, 'each replaced node')
+  return { id: asLink(cid, 'its CID'), proof: asBytes(proof, 'its proof') }
 }
 
 function readSnapshotRef(value: unknown): SnapshotRef {
@@ -146,7 +161,7 @@ function readContent(fields: Map<string, unknown>): PrivateContent {
 }
 
 export function encodePrivateBlock(node: PrivateBlock): Uint8Array {
-  const { content, mergeHistory, conflicts, copyOf } = node
+  const { content, mergeHistory, conflicts, copyOf, replaces } = node
   const fields = {
     version: '1.0.0',
     headerCid: toCid(node.header),
@@ -158,6 +173,7 @@ export function encodePrivateBlock(node: PrivateBlock): Uint8Array {
     ...(conflicts.length > 0 && {
       conflicts: conflicts.map(({ id, snapshotKey }) => ({ contentCid: toCid(id), snapshotKey })),
     }),
+    ...(replaces.length > 0 && { replaces: replaces.map(({ id, proof }) => [toCid(id), proof]) }),
     ...(copyOf && { copyOf: toCid(copyOf) }),
     ...markFields(node.marks),
   }

@@ -1,11 +1,11 @@
 /** Turns a tree of drafts into revisions: chooses each node's identity, encrypts it and files it in the forest. */
-import { concat, toBinary } from '../blocks/bytes.ts'
+import { concat, fromBinary, toBinary } from '../blocks/bytes.ts'
 import { encodeCbor } from '../blocks/cbor.ts'
 import { withPath } from '../blocks/errors.ts'
 import { type Link, RAW, toCid } from '../blocks/link.ts'
 import { breathe, checkSignal, type Task } from '../blocks/task.ts'
 import { deriveKey, randomBytes, seal, wrap, wrapper } from '../crypto/index.ts'
-import { distinct } from '../history/graph.ts'
+import { distinct, hasId } from '../history/graph.ts'
 import { Draft, type NodeRef, storedVersions } from '../merge/node.ts'
 import { TreeGuard } from '../merge/walk.ts'
 import { InlineContent, type PrivateContent } from './content.ts'
@@ -13,6 +13,7 @@ import type { ForestPair } from './forest.ts'
 import { encryptHeader, type Header, trackOf } from './header.ts'
 import { anchorsOf } from './identity.ts'
 import type { Keyring } from './keyring.ts'
+import type { KeyedLink } from './memo.ts'
 import { inumberFromSeed, labelOf } from './names.ts'
 import { type Backlink, encodePrivateBlock, type EntryRef, type PrivateBlock } from './node.ts'
 import { distance, type Ratchet, ratchetFromSeed, snapshotKey, temporalKey } from './ratchet.ts'
@@ -28,6 +29,7 @@ interface Identity {
   readonly origin: Ratchet
   /** Earlier revisions on the same track, which it supersedes. */
   readonly earlier: readonly Revision[]
+  readonly absorbed?: readonly KeyedLink[]
 }
 
 interface Parent extends Identity {
@@ -120,7 +122,28 @@ export class Recorder {
       const other = await revision.header()
       if (distance(header.ratchet, other.ratchet)) header = other
     }
-    return this.#firstFree({ header: ahead(header, 1), origin: await earlier[0].origin(), earlier })
+    const identity = await this.#firstFree({
+      header: ahead(header, 1),
+      origin: await earlier[0].origin(),
+      earlier,
+    })
+    return { ...identity, absorbed: await this.#absorbed(anchors, onTrack[0].anchor) }
+  }
+
+  /** The tracks that lost to the winner's by no more than a tie-break, now or earlier. */
+  async #absorbed(anchors: readonly Revision[], winner: Revision): Promise<KeyedLink[]> {
+    const absorbed = new Map<string, Revision>()
+    for (const anchor of anchors) {
+      const track = trackOf(await anchor.header())
+      if (anchor.rotations < winner.rotations || this.#section.isRetired(track)) continue
+      absorbed.set(track, anchor)
+      for (const link of (await anchor.load()).memo?.absorbed ?? []) {
+        const earlier = Revision.of(this.#keyring, link)
+        absorbed.set(trackOf(await earlier.header()), earlier)
+      }
+    }
+    absorbed.delete(trackOf(await winner.header()))
+    return [...absorbed.values()].map(keyedLink)
   }
 
   /** Steps past revisions of branches that were left behind, so that the last one is always the one that counts. */
@@ -153,15 +176,23 @@ export class Recorder {
     const key = temporalKey(header.ratchet)
     const children = await this.#recordEntries(draft, identity, path)
     const parents = draft.parents.flatMap(storedVersions).filter(isFirstOfItsId) as Revision[]
-    const memo = { epoch: this.#section.epoch, origin: identity.origin, parents }
+    const pure = await isPure(draft, identity)
+    const { origin, absorbed = [] } = identity
+    const memo = { epoch: this.#section.epoch, origin, parents: parents.map(keyedLink), pure, absorbed }
+    const headerLink = blocks.stage(RAW, encryptHeader(header, key))
+    const replaced = parents.filter((older) => !hasId(identity.earlier, older))
     const block: PrivateBlock = {
       kind: draft.kind,
-      header: blocks.stage(RAW, encryptHeader(header, key)),
+      header: headerLink,
+      replaces: replaced.map((older) => ({
+        id: older.id,
+        proof: wrap(older.temporalKey, fromBinary(headerLink)),
+      })),
       backlinks: await backlinksTo(identity),
       metadata: draft.metadata,
       entries: await entryRefs(children, key),
       content: draft.content && (await this.#file(draft.content as PrivateContent, header.name)),
-      mergeHistory: (await isPure(draft, identity)) ? parents.map(({ id }) => id).sort() : undefined,
+      mergeHistory: pure ? parents.map(({ id }) => id).sort() : undefined,
       conflicts: draft.conflicts.flatMap(storedVersions) as Revision[],
       copyOf: [...draft.entries].every(([child, entry]) =>
         isSameNode(entry, children.get(child)!, this.#copies),
@@ -169,7 +200,7 @@ export class Recorder {
         ? (draft.copyOf as Link | undefined)
         : undefined,
       marks: draft.marks,
-      memo: this.#keyring.memos!.sealMemo(memo),
+      memo: this.#keyring.memos!.sealMemo(memo, headerLink),
     }
     const sealed = seal(snapshotKey(key), encodePrivateBlock(block))
     const id = blocks.stage(RAW, sealed)
@@ -183,11 +214,8 @@ export class Recorder {
       { label, header, slot, rotations: draft.rotations },
     )
     if (block.copyOf) this.#copies.add(revision)
-    // Plain values, so that the cache keeps no chain of earlier revisions alive.
-    const keyed = parents.map((older) => ({ id: older.id, temporalKey: older.temporalKey }))
-    if (draft.kind === 'directory')
-      revision.remember(block, children, { ...memo, parents: keyed }, sealed.length)
-    if (parents.length === 1) this.#keyring.nodes.delete(parents[0].id)
+    if (draft.kind === 'directory') revision.remember(block, children, memo, sealed.length)
+    if (parents.length === 1) parents[0].forget()
     if (blocks.isFull) await blocks.flush()
     checkSignal(this.#task?.signal)
     await breathe()
@@ -221,6 +249,11 @@ export class Recorder {
     }
     return { ...content, baseName, unfiled: undefined }
   }
+}
+
+/** A plain value, so that a cached memo keeps no chain of earlier revisions alive. */
+function keyedLink({ id, temporalKey: key }: Revision): KeyedLink {
+  return { id, temporalKey: key }
 }
 
 function isFirstOfItsId(ref: NodeRef, index: number, all: NodeRef[]): boolean {

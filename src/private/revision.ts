@@ -1,4 +1,4 @@
-import { equalBytes } from '../blocks/bytes.ts'
+import { equalBytes, fromBinary, toBinary } from '../blocks/bytes.ts'
 import { asLink, decodeCbor } from '../blocks/cbor.ts'
 import { blockError, type Link } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
@@ -12,7 +12,8 @@ import type { KeyedLink, Memo } from './memo.ts'
 import { decodePrivateBlock, type PrivateBlock } from './node.ts'
 import { advance, distance, type Ratchet, snapshotKey, temporalKey } from './ratchet.ts'
 
-export interface PrivateNode extends TreeNode, Pick<PrivateBlock, 'header' | 'backlinks' | 'mergeHistory'> {
+export interface PrivateNode
+  extends TreeNode, Pick<PrivateBlock, 'header' | 'backlinks' | 'replaces' | 'mergeHistory'> {
   readonly entries: ReadonlyMap<string, Revision>
   /** Present if the node was written with the keyring's own key. */
   readonly memo: Memo | undefined
@@ -96,7 +97,9 @@ export class Revision implements NodeRef {
     const plain = unseal(this.snapshotKey, sealed)
     if (!plain) throw blockError('INVALID_DATA', this.id, 'does not open with the key that links to it')
     const block = decodePrivateBlock(plain, this.id)
-    const memo = this.isTemporal ? this.#keyring.memos?.openMemo(block.memo, this.id) : undefined
+    const memo = this.isTemporal
+      ? this.#keyring.memos?.openMemo(block.memo, block.header, this.id)
+      : undefined
     return this.remember(block, await this.#entriesOf(block), memo, sealed.length)
   }
 
@@ -114,16 +117,27 @@ export class Revision implements NodeRef {
     return node
   }
 
+  /** Drops the cached node, once a newer revision has replaced it. */
+  forget(): void {
+    this.#keyring.nodes.delete(this.#cacheKey)
+  }
+
   /** The parents that these keys open. A merge whose heads are out of reach counts as an ordinary version. */
   async lineage(): Promise<Lineage<NodeRef>> {
     if (!this.isTemporal) return { parents: [], pure: false }
-    const { memo, mergeHistory } = await this.load()
-    const links = memo?.parents ?? (await this.#openBacklinks())
+    const node = await this.load()
+    const { memo, mergeHistory } = node
+    const { met } = this.#keyring
+    met.set(this.id, this)
+    for (const entry of node.entries.values()) if (!met.get(entry.id)) met.set(entry.id, entry)
+    const links = memo?.parents ?? [...(await this.#openBacklinks()), ...this.#replaced(node)]
     const parents = links.map((link) =>
-      Revision.of(this.#keyring, link, { successor: this.#successor ?? this }),
+      Revision.of(this.#keyring, link, {
+        successor: link instanceof Revision ? link : (this.#successor ?? this),
+      }),
     )
     const heads = parents.filter(({ id }) => mergeHistory?.includes(id)).sort(byId)
-    const pure = heads.length > 0 && heads.length === mergeHistory?.length
+    const pure = heads.length > 0 && heads.length === mergeHistory?.length && memo?.pure !== false
     return { parents: pure ? highestFirst(heads) : parents, pure }
   }
 
@@ -136,8 +150,9 @@ export class Revision implements NodeRef {
     return this.#keyring.earliest(header)
   }
 
+  /** With the key in it, so that a Ref which merely names a CID gets nothing that its key would not open. */
   get #cacheKey(): string {
-    return this.isTemporal ? this.id : `snapshot ${this.id}`
+    return this.id + toBinary(this.isTemporal ? this.temporalKey : this.snapshotKey)
   }
 
   async #loadHeader(link: Link): Promise<Header> {
@@ -191,6 +206,14 @@ export class Revision implements NodeRef {
       }
       await breathe()
     }
+  }
+
+  #replaced({ replaces, header }: PrivateNode): Revision[] {
+    return replaces.flatMap(({ id, proof }) => {
+      const original = this.#keyring.met.get(id)
+      const proven = original && unwrap(original.temporalKey, proof)
+      return proven && equalBytes(proven, fromBinary(header)) ? [original] : []
+    })
   }
 
   async #openBacklinks(): Promise<KeyedLink[]> {

@@ -30,16 +30,19 @@ export class RevisionSearch {
     const { label } = this.#keyring.revisionName(header)
     const nodes: Revision[] = []
     for (const id of await this.#forest.get(label)) {
-      const isNode =
-        this.#keyring.nodes.get(id) ?? unseal(snapshotKey(key), await this.#keyring.blocks.get(id))
+      const isNode = unseal(snapshotKey(key), await this.#keyring.blocks.get(id))
       if (isNode)
         nodes.push(Revision.of(this.#keyring, { id, temporalKey: key }, { ...placement, label, header }))
     }
     return nodes
   }
 
-  /** Where nothing forked, revisions are one line without gaps, and its end takes a logarithmic search. */
-  async newest(from: Header, placement?: Placement): Promise<Revision[]> {
+  /**
+   * Where nothing forked, revisions are one line without gaps, and its end takes a logarithmic search.
+   * Finds nothing if the start itself shows a fork, as a longer branch would then hide the reader's own.
+   */
+  async newest(from: Header, placement?: Placement): Promise<Revision[] | undefined> {
+    if ((await this.values(from)).length > 2) return undefined
     let last = from
     const tryJump = async (steps: number): Promise<boolean> => {
       const further = ahead(last, steps)

@@ -121,6 +121,10 @@ export class PrivateSection implements Section {
     return Object.assign(draft, succession)
   }
 
+  isRetired(track: string): boolean {
+    return this.#retired.has(track)
+  }
+
   async #isUpToDate(revision: Revision): Promise<boolean> {
     return (
       this.owner.searched.get(revision.id) === this.epoch ||
@@ -132,11 +136,14 @@ export class PrivateSection implements Section {
     const found: Revision[] = []
     for (const anchor of await this.#anchorsToSearch(entry)) {
       const header = await anchor.header()
-      const tips = this.state.linear
-        ? await this.search.newest(header, anchor)
-        : await this.search.tips({ ...header, ratchet: await anchor.origin() }, anchor)
-      if (this.state.linear && tips.length === 1 && tips[0].id !== anchor.id && entry === anchor)
-        return tips[0]
+      const newest = this.state.linear ? await this.search.newest(header, anchor) : undefined
+      if (newest?.length === 1 && newest[0].id !== anchor.id && entry === anchor) return newest[0]
+      const tips = newest ?? (await this.search.tips({ ...header, ratchet: await anchor.origin() }, anchor))
+      for (const link of (await anchor.load()).memo?.absorbed ?? []) {
+        const absorbed = Revision.of(this.owner, link)
+        const from = { ...(await absorbed.header()), ratchet: await absorbed.origin() }
+        tips.push(...(await this.search.tips(from, { rotations: anchor.rotations })))
+      }
       // What this key wrote is known to the parent, or was left behind on purpose.
       for (const tip of tips) if (tip.id !== anchor.id && !(await tip.load()).memo) found.push(tip)
     }

@@ -49,15 +49,11 @@ export interface OpenTreeOptions {
   readonly task?: Task
 }
 
-/** Whether the log accounts for the whole forest, and whether it also shows that nothing forked. */
-export async function logCoverage(
-  blocks: Blocks,
-  links: PrivateLinks,
-): Promise<{ complete: boolean; linear: boolean }> {
-  if (!links.privateLog || links.loggedForest) return { complete: false, linear: false }
-  const { hash, linear } = await new LogRef(blocks, links.privateLog).load()
-  const complete = !hash || equalBytes(hash, forestHash(links.forest))
-  return { complete, linear: complete && linear }
+/** Whether the log accounts for the whole forest. */
+export async function isLogged(blocks: Blocks, links: PrivateLinks): Promise<boolean> {
+  if (!links.privateLog || links.loggedForest) return false
+  const { hash } = await new LogRef(blocks, links.privateLog).load()
+  return !hash || equalBytes(hash, forestHash(links.forest))
 }
 
 export async function openKeyring(blocks: Blocks, forestLink: Link, key: AccessKey): Promise<Keyring> {
@@ -95,7 +91,7 @@ export async function openTree(
   const start = await first.header()
   keyring.earliest(start)
   const search = new RevisionSearch(keyring, forest)
-  const { complete, linear } = await logCoverage(blocks, links)
+  const complete = await isLogged(blocks, links)
   const trail = await findBookmarks(keyring, links.privateLog)
   const marked = trail.bookmarks.map(({ top }) => Revision.of(keyring, top))
   const headers = await Promise.all(marked.map((revision) => revision.header()))
@@ -107,9 +103,12 @@ export async function openTree(
   const isCurrent =
     complete && trail.isDirect && (marked.length === 1 || (await isLast(headers[headers.length - 1])))
   let tips: NodeRef[] = marked
+  let linear = complete && trail.isLinear
   if (!isCurrent) {
     const from = complete && trail.isClosed && !trail.isDirect ? headers[0] : start
-    tips = linear ? await search.newest(from) : await search.tips(from)
+    const newest = linear ? await search.newest(from) : undefined
+    linear = newest !== undefined
+    tips = newest ?? (await search.tips(from))
   }
   const epochs = isCurrent ? memos.joinEpochs(trail.bookmarks) : memos.newEpoch(forest.link, trail.bookmarks)
   const section = new PrivateSection(keyring, { forest, epochs, linear, applyDeletes })
@@ -129,6 +128,8 @@ interface Trail {
   readonly isDirect: boolean
   /** Every way back ends at one, so whatever else was written came after one of them. */
   readonly isClosed: boolean
+  /** The entries say that nothing was merged, and the way back to the bookmark bears that out. */
+  readonly isLinear: boolean
 }
 
 async function findBookmarks({ blocks, memos }: Keyring, log: Link | undefined): Promise<Trail> {
@@ -137,10 +138,13 @@ async function findBookmarks({ blocks, memos }: Keyring, log: Link | undefined):
   const seen = new Set(work)
   let isDirect = work.length > 0
   let isClosed = isDirect
+  let isLinear = work.length === 1
   for (const link of work) {
-    if (seen.size > MAX_ENTRIES_SEARCHED) return { bookmarks, isDirect: false, isClosed: false }
-    const { bookmark, hash, previous, unlogged } = await new LogRef(blocks, link).load()
-    const opened = memos!.openBookmark(bookmark, hash, link)
+    if (seen.size > MAX_ENTRIES_SEARCHED) return { bookmarks, isDirect: false, isClosed: false, isLinear }
+    const entry = await new LogRef(blocks, link).load()
+    const { previous, unlogged } = entry
+    const opened = memos!.openBookmark(entry, link)
+    isLinear &&= (opened ?? entry).linear && previous.length < 2
     if (opened) {
       bookmarks.push(opened)
       continue
@@ -149,7 +153,7 @@ async function findBookmarks({ blocks, memos }: Keyring, log: Link | undefined):
     isClosed &&= !unlogged && previous.length > 0
     for (const older of previous) if (seen.size < seen.add(older).size) work.push(older)
   }
-  return { bookmarks, isDirect, isClosed }
+  return { bookmarks, isDirect, isClosed, isLinear }
 }
 
 /** An empty directory in a new forest. Its keyring holds the key that opens it for good. */

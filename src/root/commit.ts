@@ -11,7 +11,7 @@ import type { Forest, ForestPair } from '../private/forest.ts'
 import { Recorder } from '../private/recorder.ts'
 import type { Revision } from '../private/revision.ts'
 import { PrivateSection } from '../private/section.ts'
-import { createTree, logCoverage, type PrivateTree } from '../private/tree.ts'
+import { createTree, isLogged, type PrivateTree } from '../private/tree.ts'
 import { prettyTree } from '../public/pretty.ts'
 import type { Settings } from './api.ts'
 import type { Editor } from './editor.ts'
@@ -61,10 +61,9 @@ export async function commit(editor: Editor, task?: Task): Promise<Snapshot> {
   const [[, section, ref]] = written
   const forest = await section.state.forest.insert(pairs)
   const forced = ref instanceof Draft && ref.marks.forced === true
-  const coverage = await logCoverage(workspace.blocks, base.root)
   // Two keys may lead to one node, so each tree's writes are side writes to the other.
   const isAlone = written.length === 1
-  const linear = coverage.linear && isAlone
+  const linear = section.state.linear && isAlone
   const tree = isAlone ? treeAfter(section, { forest, linear }, tops[0]) : undefined
   const tip = base.root.privateLog ? [new LogRef(workspace.blocks, base.root.privateLog)] : []
   const previous = (forced ? highestFirst(await headsOf(...tip)) : tip).map(({ id }) => id)
@@ -72,7 +71,7 @@ export async function commit(editor: Editor, task?: Task): Promise<Snapshot> {
     previous,
     forced,
     linear,
-    unlogged: !coverage.complete,
+    unlogged: !(await isLogged(workspace.blocks, base.root)),
   })
 
   fields = { ...fields, forest: forest.link, privateLog, loggedForest: undefined }
@@ -101,8 +100,8 @@ function logEntry(
 ): Link {
   const hash = forestHash(forest.link)
   const bookmark = tree?.section.owner.memos!.sealBookmark(
-    { top: tree.ref as Revision, epochs: tree.section.state.epochs },
-    hash,
+    { top: tree.ref as Revision, epochs: tree.section.state.epochs, linear: entry.linear },
+    { hash, previous: entry.previous },
   )
   return appendEntry(blocks, { ...entry, hash, bookmark })
 }

@@ -11,7 +11,7 @@ import { PRIVATE } from './paths.ts'
 import { loadRoot, samePrivate } from './root-block.ts'
 import { Snapshot, Workspace } from './snapshot.ts'
 
-/** Streams what differs between two roots, section by section, and loads no subtree that they share. */
+/** Streams what differs between two roots, section by section, and loads no subtree that they provably share. */
 export async function* diff(
   blockstore: Blockstore,
   from: CID | string,

@@ -196,6 +196,7 @@ describe('rotation', () => {
 
   describe.each(['resurrect', 'apply'] as const)('under %s', (deletes) => {
     test.each<[string, (owner: FileSystem) => Promise<unknown>]>([
+      ['moved', (owner) => owner.mv('/private/team', '/private/x')],
       [
         'rotated and deleted',
         (owner) => Promise.all([owner.rotate('/private/team'), owner.rm('/private/team')]),
@@ -293,4 +294,65 @@ test("a subtree in the same forest is mounted beside one's own, and both are wri
     'team/more': 'more',
   })
   expect(await seenWith(owner, guest.key)).toEqual({ own: 'own' })
+})
+
+test('an owner and a holder see one tree after the owner rotated inside the shared directory', async () => {
+  const owner = await create({ deletes: 'apply' })
+  await writeAll(owner, '/private/team', { 'd/x': 'old', 'd/y': 'old', 'd/z': 'old' })
+  const holder = await fork(owner, await owner.accessKey('/private/team'))
+  await owner.write('/private/team/d/z', 'by the owner')
+  await owner.rotate('/private/team/d')
+  await holder.write('/private/d/x', 'by the holder')
+  await holder.rm('/private/d/y')
+  await holder.merge(owner.root)
+  const expected = { 'd/x': 'by the holder', 'd/z': 'by the owner' }
+  expect([await seenWith(holder, holder.key), await holder.conflicts()]).toEqual([expected, []])
+  await holder.setMetadata('/private', { recorded: true })
+  await owner.merge(holder.root)
+  expect([await filesOf(owner, '/private/team'), await owner.conflicts()]).toEqual([expected, []])
+})
+
+test('the holders of two directories of one name are both heard after those were united', async () => {
+  const a = await create()
+  const b = await fork(a)
+  const holders = []
+  for (const [i, device] of [a, b].entries()) {
+    await device.write(`/private/d/${i}`, 'by a device')
+    holders.push(await fork(device, await device.accessKey('/private/d')))
+  }
+  await a.merge(b.root)
+  for (const round of ['first', 'second']) {
+    await a.write('/private/d/own', round)
+    for (const [i, holder] of holders.entries()) {
+      await holder.merge(a.root)
+      await holder.write(`/private/${i}`, round)
+      await a.merge(holder.root)
+    }
+    expect([await filesOf(await fork(a), '/private/d'), await a.conflicts()]).toEqual([
+      { 0: round, 1: round, own: round },
+      [],
+    ])
+  }
+})
+
+test('keys and shares take their turn among the writes', async () => {
+  const owner = await owned()
+  const recipient = await create()
+  const exchangeKey = await recipient.publishExchangeKey('laptop')
+  const other = await fork(owner)
+  await Promise.all([other.write('/private/team/a', 'a'), owner.write('/private/team/b', 'b')])
+  await owner.merge(other.root)
+  const [, snapshot] = await Promise.all([
+    owner.rm('/private/team/plan'),
+    owner.accessKey('/private/team', { snapshot: true }),
+    owner.share('/private/team', { sender: 'me', recipient }),
+    owner.rotate('/private/team'),
+    owner.write('/private/team/later', 'later'),
+  ])
+  const [shared] = await owner.receive({ sender: 'me', exchangeKey })
+  for (const key of [snapshot, shared])
+    expect(Object.keys(await seenWith(owner, key))).toEqual(['a', 'b', 'sub/notes'])
+  expect(await owner.transaction(() => owner.accessKey('/private/team'))).toBe(
+    await owner.accessKey('/private/team'),
+  )
 })

@@ -5,15 +5,20 @@ import { expect, test } from 'vitest'
 import { compare, FileSystem, merge } from 'wnfs-sdk'
 import { collect, CountingStore, create, filesOf, fork, textsOf, writeAll } from '../support/replicas.ts'
 
-/** The root as rs-wnfs would write it back. */
-async function withoutLog({ blockstore, root }: FileSystem) {
-  const { privateLog: _, ...rest } = dagCbor.decode<Record<string, unknown>>(
-    (await blockstore.get(root)) as Uint8Array,
-  )
-  const bytes = dagCbor.encode(rest)
+const blockOf = ({ blockstore }: FileSystem, cid: CID) =>
+  dagCbor.decode<Record<string, never>>(blockstore.get(cid) as Uint8Array)
+
+async function put({ blockstore }: FileSystem, value: unknown) {
+  const bytes = dagCbor.encode(value)
   const cid = CID.createV1(dagCbor.code, await sha256.digest(bytes))
   await blockstore.put(cid, bytes)
   return cid
+}
+
+/** The root as rs-wnfs would write it back. */
+function withoutLog(fs: FileSystem) {
+  const { privateLog: _, ...rest } = blockOf(fs, fs.root)
+  return put(fs, rest)
 }
 
 test('a new reader with the first key finds a branch of 1 beside one of 300, with or without the log', async () => {
@@ -103,6 +108,32 @@ test('writes that no log accounts for are not lost, whatever they are merged wit
   const reader = await fork(a, a.key, all)
   await reader.write('/private/d', 'd')
   expect(await filesOf(await fork(reader), '/private')).toEqual({ a: 'a again', b: 'b', c: 'c', d: 'd' })
-  const block = (cid: CID) => dagCbor.decode<Record<string, never>>(a.blockstore.get(cid) as Uint8Array)
-  expect(block(block(reader.root).privateLog)['wnfs/log']).toMatchObject({ unlogged: true })
+  expect(blockOf(a, blockOf(a, reader.root).privateLog)['wnfs/log']).toMatchObject({ unlogged: true })
+})
+
+test('log entries that someone without a key made up hide no write', async () => {
+  const long = await create()
+  const short = await fork(long)
+  for (const text of ['1', '2', '3']) await long.write('/private/theirs', text)
+  await short.write('/private/mine', 'mine')
+  const merged = blockOf(long, (await merge(long.blockstore, [long.root, short.root])).root)
+  const [longLog, shortLog] = [long, short].map((fs) => blockOf(fs, fs.root).privateLog as CID)
+  const entry = (fields: object) => put(long, { 'wnfs/log': { version: '1.0.0', ...fields } })
+  const claimsLinear = { hash: (await sha256.digest((merged.forest as CID).bytes)).digest, linear: true }
+  const copied = blockOf(long, longLog)['wnfs/log'] as object
+  const copies = [
+    await entry({ ...copied, previous: [shortLog] }),
+    await entry({ ...copied, previous: [longLog] }),
+  ]
+
+  for (const privateLog of [
+    await entry({ ...claimsLinear, previous: [merged.privateLog] }),
+    await entry({ ...claimsLinear, previous: [shortLog] }),
+    await entry({ previous: copies, mergeHistory: copies }),
+  ]) {
+    const victim = await fork(short)
+    await victim.merge(await put(long, { ...merged, privateLog }))
+    await victim.write('/private/next', 'next')
+    expect(await filesOf(await fork(victim), '/private')).toEqual({ mine: 'mine', theirs: '3', next: 'next' })
+  }
 })
