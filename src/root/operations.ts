@@ -10,7 +10,7 @@ import type { MetadataPatch, MoveOptions } from './api.ts'
 import { conflictsBelow } from './conflicts.ts'
 import type { Editor } from './editor.ts'
 import { type Input, patched } from './input.ts'
-import { existing, find, isWithin, type Path } from './paths.ts'
+import { existing, find, isWithin, type Path, type Trees } from './paths.ts'
 
 export interface FileWrite {
   readonly input: Input
@@ -174,8 +174,8 @@ export async function rotate(editor: Editor, path: Path): Promise<void> {
 }
 
 /** The paths at or below a private path whose stored Refs lag behind what a reader sees. */
-export async function unrecorded(editor: Editor, path: Path): Promise<string[]> {
-  const found = await find(editor, path)
+export async function unrecorded(trees: Trees, path: Path): Promise<string[]> {
+  const found = await find(trees, path)
   const lagging = found.chain.some(({ ref }) => ref instanceof Draft) ? [path.text] : []
   const entries = new Map<string, string>()
   await walkTree(found, path.text, ({ path: below, ref, node }) => {

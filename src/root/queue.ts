@@ -4,8 +4,9 @@ export class Queue {
   #waiting = 0
   #callingOut = 0
 
-  get isIdle(): boolean {
-    return this.#waiting === 0
+  /** The calls that are running or waiting. */
+  get length(): number {
+    return this.#waiting
   }
 
   /** Whether the running call waits for the caller's code. A read that queued now might be what it waits for. */

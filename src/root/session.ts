@@ -7,12 +7,11 @@ import type { ChangeEvent, Writer } from './api.ts'
 import { commit } from './commit.ts'
 import { changedPaths } from './diff.ts'
 import { Editor } from './editor.ts'
-import { mergeInto } from './merge.ts'
 import type { Trees } from './paths.ts'
 import { Queue } from './queue.ts'
 import type { Snapshot } from './snapshot.ts'
 import { loadRoot } from './root-block.ts'
-import { runTransaction } from './transaction.ts'
+import { rebase, runTransaction } from './transaction.ts'
 import type { Edit, WriteAccess } from './writer.ts'
 
 export interface SessionOptions {
@@ -23,7 +22,7 @@ export interface SessionOptions {
 }
 
 /** A proposed next version. Without `paths`, a change event finds them by a diff. */
-interface Step {
+export interface Step {
   readonly next: Snapshot
   readonly paths?: Iterable<string>
 }
@@ -79,7 +78,7 @@ export class Session implements WriteAccess {
 
   /** The version that a read called now sees: the one after all earlier calls. */
   current(): Snapshot | Promise<Snapshot> {
-    if (this.#queue.isCallingOut || (this.#queue.isIdle && !this.#head)) return this.#snapshot
+    if (this.#queue.isCallingOut || (this.#queue.length === 0 && !this.#head)) return this.#snapshot
     return this.#queue.run(() => this.#catchUp())
   }
 
@@ -99,39 +98,44 @@ export class Session implements WriteAccess {
 
   async transaction<T>(body: (tx: Writer) => T | Promise<T>, task: Task): Promise<T> {
     let result!: T
-    let done: Step | undefined
+    let done: (Step & { start: Snapshot }) | undefined
     await this.advance('local', async (base) => {
-      // The caller's function runs once. If another writer came first, its outcome is merged with theirs.
-      if (done) return { ...done, next: (await mergeInto(base, [done.next.root], { deletes: 'apply' })).next }
+      if (done) return { next: await rebase(done.start, done.next, base), paths: done.paths }
       const editor = new Editor(base, this.now)
       result = await this.callOut(() => runTransaction(editor, body, task))
       checkSignal(task.signal)
-      return (done = { next: await commit(editor, task), paths: editor.paths })
+      return (done = { start: base, next: await commit(editor, task), paths: editor.paths })
     })
     return result
   }
 
   /** Works out the next version, again for as long as other writers of the store come first, and moves to it. */
-  advance(source: ChangeEvent['source'], propose: (base: Snapshot) => Promise<Step>): Promise<void> {
+  advance(
+    source: ChangeEvent['source'],
+    propose: (base: Snapshot) => Promise<Step>,
+    mayOnlyRead = false,
+  ): Promise<void> {
     return this.#queue.run(async () => {
       const { blocks } = this.#snapshot.workspace
       try {
         for (;;) {
           if (this.#head) await this.#catchUp()
-          if (this.#readOnly)
-            throw new WnfsError(
-              'READ_ONLY',
-              "This root is not its store's head, so it is open for reading only",
-            )
+          if (!mayOnlyRead) this.#checkWritable()
           const base = this.#snapshot
           const { next, paths } = await propose(base)
           if (next.root.link === base.root.link) return
+          this.#checkWritable()
           if (await publish(next, this.#head, base.root.link)) return await this.#moveTo(next, source, paths)
         }
       } finally {
         blocks.discard()
       }
     })
+  }
+
+  /** Whether the only call under way is waiting for the caller's code, from which this one may come. */
+  get isWaitingForCaller(): boolean {
+    return this.#queue.isCallingOut && this.#queue.length === 1
   }
 
   callOut<T>(call: () => T | Promise<T>): Promise<T> {
@@ -152,6 +156,11 @@ export class Session implements WriteAccess {
       this.#stopWatching?.()
       this.#stopWatching = undefined
     }
+  }
+
+  #checkWritable(): void {
+    if (this.#readOnly)
+      throw new WnfsError('READ_ONLY', "This root is not its store's head, so it is open for reading only")
   }
 
   async #catchUp(): Promise<Snapshot> {

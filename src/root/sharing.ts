@@ -9,11 +9,12 @@ import type { Revision } from '../private/revision.ts'
 import { receiveShares, stageShare } from '../private/shares.ts'
 import { openKeyring, openTree } from '../private/tree.ts'
 import type { Key, MountOptions, Reader, ReceiveOptions, ShareOptions } from './api.ts'
+import { commit } from './commit.ts'
 import { Editor } from './editor.ts'
 import { unrecorded } from './operations.ts'
 import { EXCHANGE, existing, find, parsePath, type Path, PRIVATE, SHARED } from './paths.ts'
 import { loadRoot } from './root-block.ts'
-import type { Session } from './session.ts'
+import type { Session, Step } from './session.ts'
 import type { Snapshot } from './snapshot.ts'
 
 export function exchangeKeyPath(device: string): string {
@@ -22,23 +23,19 @@ export function exchangeKeyPath(device: string): string {
 }
 
 /** A key names one stored revision, so merges that are only in memory at or below the path are recorded first. */
-export async function accessKeyFor(session: Session, path: Path, snapshot: boolean): Promise<AccessKey> {
-  let base = await session.current()
+async function recorded(base: Snapshot, path: Path): Promise<Snapshot> {
   const { section } = await find(base, path)
   if (!section.relocate) throw pathError('INVALID_PATH', path.text, 'is not private, and needs no key')
-  if ((await unrecorded(new Editor(base, session.now), path)).length > 0) {
-    await session.write({
-      async apply(editor) {
-        for (const lagging of await unrecorded(editor, path)) {
-          const found = existing(await editor.reach(parsePath(lagging)))
-          editor.put(found, found.ref)
-        }
-        editor.paths.clear()
-      },
-    })
-    base = session.snapshot
+  const editor = new Editor(base, () => undefined)
+  for (const lagging of await unrecorded(base, path)) {
+    const found = existing(await editor.reach(parsePath(lagging)))
+    editor.put(found, found.ref)
   }
-  const revision = (await find(base, path)).ref as Revision
+  return commit(editor)
+}
+
+async function keyTo(trees: Snapshot, path: Path, snapshot: boolean): Promise<AccessKey> {
+  const revision = (await find(trees, path)).ref as Revision
   if (!snapshot && !revision.isTemporal) {
     throw pathError(
       'READ_ONLY',
@@ -48,6 +45,23 @@ export async function accessKeyFor(session: Session, path: Path, snapshot: boole
   }
   const key = { label: await revision.label(), content: revision.id, snapshotKey: revision.snapshotKey }
   return snapshot ? key : { ...key, temporalKey: revision.temporalKey }
+}
+
+/** Takes its turn among the writes, so that the key opens nothing that an earlier call removed or a later one adds. */
+export async function accessKeyFor(session: Session, path: Path, snapshot: boolean): Promise<AccessKey> {
+  if (session.isWaitingForCaller) {
+    const base = session.snapshot
+    const isReady = (await find(base, path)).section.relocate && (await unrecorded(base, path)).length === 0
+    if (isReady) return keyTo(base, path, snapshot)
+  }
+  let key!: AccessKey
+  const propose = async (base: Snapshot): Promise<Step> => {
+    const next = await recorded(base, path)
+    key = await keyTo(next, path, snapshot)
+    return { next, paths: [] }
+  }
+  await session.advance('local', propose, true)
+  return key
 }
 
 function checkSender(sender: string): string {
@@ -71,18 +85,21 @@ async function exchangeKeysOf(recipient: Reader): Promise<Uint8Array[]> {
 
 export async function share(session: Session, path: Path, options: ShareOptions): Promise<void> {
   const sender = checkSender(options?.sender)
-  const moduli = await exchangeKeysOf(options.recipient)
-  const key = await accessKeyFor(session, path, options.snapshot === true)
-  await session.write({
-    async apply(editor) {
-      const top = editor.base.workspace.foreign.has(path.top!) ? PRIVATE : path.top!
-      editor.base.checkWritable(top, path.text)
-      const tree = await editor.base.privateTree(top)
-      const { blocks } = editor.base.workspace
-      for (const modulus of moduli)
-        editor.shares.push(await stageShare(blocks, tree.section.state.forest, sender, modulus, key))
-      editor.replaceTree(top, tree)
-    },
+  await session.advance('local', async (base) => {
+    // The recipient may be this very file system.
+    const moduli = await session.callOut(() => exchangeKeysOf(options.recipient))
+    const top = base.workspace.foreign.has(path.top!) ? PRIVATE : path.top!
+    base.checkWritable(top, path.text)
+    const editor = new Editor(await recorded(base, path), session.now)
+    const key = await keyTo(editor.base, path, options.snapshot === true)
+    const tree = await editor.base.privateTree(top)
+    for (const modulus of moduli) {
+      editor.shares.push(
+        await stageShare(base.workspace.blocks, tree.section.state.forest, sender, modulus, key),
+      )
+    }
+    editor.replaceTree(top, tree)
+    return { next: await commit(editor), paths: [] }
   })
 }
 

@@ -1,8 +1,12 @@
 import { WnfsError } from '../blocks/errors.ts'
 import { breathe, checkSignal, type Task } from '../blocks/task.ts'
 import type { Writer } from './api.ts'
-import type { Editor } from './editor.ts'
+import { commit } from './commit.ts'
+import { Editor } from './editor.ts'
+import { mergeInto } from './merge.ts'
+import { follow, parsePath } from './paths.ts'
 import { Queue } from './queue.ts'
+import type { Snapshot } from './snapshot.ts'
 import { TreeWriter } from './writer.ts'
 
 /** Runs a caller's function against an editor, and returns once all that it started has been applied. */
@@ -50,4 +54,26 @@ export async function runTransaction<T>(
   }
   if (unseen.length > 0) throw unseen[0]
   return result
+}
+
+/**
+ * The caller's function runs once, so a transaction that another writer overtook is merged with
+ * their version. On one store a delete is a delete, whatever the policy: what the merge brings
+ * back unchanged from the transaction's start is removed again.
+ */
+export async function rebase(start: Snapshot, outcome: Snapshot, theirs: Snapshot): Promise<Snapshot> {
+  const { next, result } = await mergeInto(theirs, [outcome.root], {})
+  const editor = new Editor(next, () => undefined)
+  for (const path of result.resurrected.toReversed().map(parsePath)) {
+    const [before, ...sides] = await Promise.all(
+      [start, outcome, theirs].map(async (trees) => (await follow(trees, path)).found),
+    )
+    const trail = await follow(editor, path)
+    if (!before || !trail.found || sides.every(Boolean)) continue
+    const { kind, entries } = trail.found.node
+    const kept = sides.find(Boolean)
+    if (kind === 'directory' ? entries.size === 0 : kept?.ref.id === before.ref.id)
+      editor.put(trail, undefined)
+  }
+  return commit(editor)
 }

@@ -1,7 +1,7 @@
 import type { CID } from 'multiformats/cid'
 import { describe, expect, test, vi } from 'vitest'
 import { FileSystem, MemoryBlockstore } from 'wnfs-sdk'
-import { create, filesOf, pattern, SECTIONS, writeAll } from '../support/replicas.ts'
+import { create, filesOf, fork, pattern, SECTIONS, writeAll } from '../support/replicas.ts'
 
 function sharedStore() {
   let current: CID | undefined
@@ -75,3 +75,21 @@ test('a listener that throws fails neither the write nor other listeners', async
   expect(report).toHaveBeenCalledOnce()
   report.mockRestore()
 })
+
+test.each(SECTIONS)(
+  'an overtaken transaction keeps what a merge brought back meanwhile in %s',
+  async (top) => {
+    const store = sharedStore()
+    const a = await create(store)
+    await writeAll(a, top, { keep: 'keep' })
+    const remote = await fork(a)
+    await remote.write(`${top}/other`, 'other')
+    await a.rm(`${top}/keep`)
+    const b = await FileSystem.open({ ...store, key: a.key })
+    await a.transaction(async (tx) => {
+      await tx.write(`${top}/t`, 't')
+      await b.merge(remote.root)
+    })
+    expect(await filesOf(a, top)).toEqual({ keep: 'keep', other: 'other', t: 't' })
+  },
+)
