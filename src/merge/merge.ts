@@ -290,7 +290,10 @@ class TreeMerge {
             path,
           )
         : directories
-    return { versions: [...files, ...merged], returned: merged.length > 0 ? deleted : [] }
+    return {
+      versions: [...files, ...merged],
+      returned: (await ofKind('directory', merged)).length > 0 ? deleted : [],
+    }
   }
 
   /** An ordinary version, as it is no function of its parents alone. None if all that there was is deleted. */
@@ -322,15 +325,20 @@ class TreeMerge {
       if (pairing.bases.length === 0) refs.push(a, b)
     }
     const draft = await this.#draftOf(distinct(refs), path, bases)
-    const isEmpty = draft.entries.size === 0 && draft.conflicts.length === 0
+    const parents = await independent([...directories, ...deleted, ...[...replaced.values()].flat()], task)
+    const isEmpty = draft.entries.size === 0 && draft.conflicts.length < 2
     if (
       isEmpty &&
       deleted.length > 0 &&
       replaced.size === 0 &&
       (await areUntouched(directories, deleted, task))
-    )
-      return []
-    const parents = await independent([...directories, ...deleted, ...[...replaced.values()].flat()], task)
+    ) {
+      // A file that the directory hid, and that nobody deleted, gets the name back.
+      const hidden = await Promise.all(draft.conflicts.map((file) => file.load()))
+      return hidden.map((file) =>
+        this.#section.seal(new Draft({ ...file, conflicts: [] }, highestFirst(parents))),
+      )
+    }
     return [this.#section.seal(Object.assign(draft, { parents: highestFirst(parents), pure: false }))]
   }
 }
