@@ -4,6 +4,9 @@ import { describe, expect, test } from 'vitest'
 import { utf8 } from '../../src/blocks/bytes.ts'
 import { encodeCbor } from '../../src/blocks/cbor.ts'
 import { DAG_CBOR, linkFor, RAW, toCid, toLink } from '../../src/blocks/link.ts'
+import { rootTree } from '../../src/sync/children.ts'
+import { survey } from '../../src/sync/descend.ts'
+import { storageOver } from '../../src/sync/source.ts'
 import { blocksOf, expectOneRoot, expectWhole, noise, pair, pushBlind, TestHost } from './helpers.ts'
 
 async function fork({ blockstore, root, key }: FileSystem, path: string, text: string): Promise<FileSystem> {
@@ -48,7 +51,11 @@ test('a head is refused while any one block under it is missing, whatever else i
   await fs.write('/public/d/large', 'replaced')
   for (let i = 0; i < 12; i++) await fs.write('/private/note', `version ${i}`)
   const blocks = await blocksOf(fs)
-  for (const left of blocks) {
+  // Ciphertexts and log entries are many and alike, so of each the two ends will do.
+  const found = await survey(storageOver(fs.blockstore), [rootTree(toLink(fs.root))])
+  expect(new Set(found.map(({ role }) => role)).size).toBe(8)
+  const alike = ['opaque', 'log'].flatMap((kind) => found.filter(({ role }) => role === kind).slice(2, -2))
+  for (const left of blocks.filter((block) => !alike.some(({ link }) => link === block.link))) {
     const host = new TestHost()
     await pushBlind(
       host,

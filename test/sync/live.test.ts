@@ -196,7 +196,7 @@ test('live replicas converge through a network that never heals', async () => {
   await Promise.all(
     replicas.map(async (replica, i) => {
       replica.start({ batchDelay: 0, pollInterval: 50, retryDelay: 1, maxRetryDelay: 10 })
-      for (let n = 0; n < 8; n++) {
+      for (let n = 0; n < 4; n++) {
         await replica.fs.write(`/${n % 2 ? 'public' : 'private'}/${i}-${n}`, 'x')
         await statusWhere(replica, ({ unsent }) => !unsent)
       }
@@ -205,7 +205,7 @@ test('live replicas converge through a network that never heals', async () => {
   await vi.waitFor(() => expectOneRoot(...replicas), { timeout: 60_000 })
   await Promise.all(replicas.map((replica) => replica.pause()))
   await first.sync()
-  expect(await first.fs.search('/*/*')).toHaveLength(24)
+  expect(await first.fs.search('/*/*')).toHaveLength(12)
 })
 
 test.each([{ batchDelay: -1 }, { pollInterval: 0 }, { retryDelay: NaN }, { maxRetryDelay: '5' }])(

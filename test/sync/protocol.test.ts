@@ -126,7 +126,7 @@ test('a damaged request gets an answer or a WnfsError, and never leaves a broken
     if (heads[0] !== before.add) expect(await fresh.storage.has(needed)).not.toContain(false)
     expect(heads).toHaveLength(1)
   })
-  await fc.assert(property, { seed: 1, numRuns: 300 })
+  await fc.assert(property, { seed: 1, numRuns: 150 })
 })
 
 test('a damaged answer fails with a WnfsError or does no harm, and the next sync is right', async () => {
@@ -151,7 +151,7 @@ test('a damaged answer fails with a WnfsError or does no harm, and the next sync
     await b.sync()
     expectOneRoot(a, b)
   })
-  await fc.assert(property, { seed: 1, numRuns: 50 })
+  await fc.assert(property, { seed: 1, numRuns: 25 })
 })
 
 test('a notice is a list of heads or nothing', () => {

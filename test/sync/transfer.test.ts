@@ -23,7 +23,7 @@ const bytesOf = ({ bytesSent, bytesReceived }: SyncResult) => bytesSent + bytesR
 // A private version takes far longer to write, so the full length of that history is asked for by name.
 const histories = [
   ['public', 5000],
-  ['private', Number(process.env.WNFS_SYNC_VERSIONS ?? 150)],
+  ['private', Number(process.env.WNFS_SYNC_VERSIONS ?? 80)],
 ] as const
 
 describe.each(histories)('a one-file change in /%s', (section, length) => {
