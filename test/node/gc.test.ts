@@ -2,7 +2,10 @@ import type { CID } from 'multiformats/cid'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { FileSystem, merge, verify } from 'wnfs-sdk'
 import type { DiskStore } from 'wnfs-sdk/node'
+import { Replica } from 'wnfs-sdk/sync'
+import { fetchHeads } from '../../src/sync/fetch-heads.ts'
 import { noteContentAtRemote } from '../../src/sync/memory.ts'
+import { expectWhole, pair } from '../sync/helpers.ts'
 import { rawBlock, storeAt } from './support.ts'
 
 const garbage = rawBlock('garbage')
@@ -116,4 +119,27 @@ test('a store that stays open holds its garbage for a day, not for ever', async 
   const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 26 * 60 * 60 * 1000)
   onTestFinished(() => clock.mockRestore())
   expect(await store.gc()).toMatchObject({ removed: 1, held: 0 })
+})
+
+test('a sync whose blocks gc takes before the head moves loses nothing, and the next one is right', async () => {
+  const first = await storeAt()
+  const { host, a, key } = await pair({}, first)
+  await a.fs.write('/public/both', 'a')
+  await a.fs.write('/public/only-a', 'only a')
+  await a.sync()
+  // Left by a process that fetched and ended, so no lease holds them.
+  await fetchHeads(host, { blockstore: first.blockstore })
+  await first.close()
+
+  const store = await storeAt(first.directory)
+  let removed = 0
+  const resolve = async () => void (removed += (await store.gc()).removed)
+  const b = await Replica.open({ ...store, key, remotes: [host], resolve })
+  await b.fs.write('/public/both', 'b')
+  expect((await b.sync()).setAside).toMatchObject([{ error: { code: 'MISSING_BLOCK' } }])
+  expect(removed).toBeGreaterThan(0)
+  await expectWhole(b.fs)
+  expect((await b.sync()).setAside).toEqual([])
+  await expectWhole(b.fs)
+  expect(await b.fs.readText('/public/only-a')).toBe('only a')
 })
