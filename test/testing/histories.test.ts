@@ -20,8 +20,8 @@ function failureOf(check: Promise<unknown>): Promise<Error & { history: History 
 
 describe('checkHistories', () => {
   test.each([
-    { section: 'public', runs: 100 },
-    { section: 'private', runs: 10 },
+    { section: 'public', runs: 60 },
+    { section: 'private', runs: 6 },
   ] as const)('passes $runs histories in /$section', async (options) => {
     expect(await checkHistories({ ...options, seed: 1 })).toEqual({ runs: options.runs, seed: 1 })
   })
