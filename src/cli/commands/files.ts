@@ -28,7 +28,7 @@ export const FILE_COMMANDS: CommandSpec[] = [
     summary: 'List a directory',
     options: [{ flags: '-l, --long', help: 'show type, size and time too' }, ROOT, AT],
     examples: ['wnfs ls /public', 'wnfs ls -l /public --root phone.car'],
-    load: async () => (await import('../actions/read.ts')).ls,
+    load: async () => (await import('../actions/local.ts')).ls,
   },
   {
     usage: 'cat <path>',
@@ -41,14 +41,14 @@ export const FILE_COMMANDS: CommandSpec[] = [
       AT,
     ],
     examples: ['wnfs cat /public/todo.md', 'wnfs cat /private/photo.jpg > photo.jpg'],
-    load: async () => (await import('../actions/read.ts')).cat,
+    load: async () => (await import('../actions/local.ts')).cat,
   },
   {
     usage: 'stat <path>',
     summary: "Show a path's type, size, CID and metadata",
     options: [ROOT, AT],
     examples: ['wnfs stat /public/todo.md --json'],
-    load: async () => (await import('../actions/read.ts')).stat,
+    load: async () => (await import('../actions/local.ts')).stat,
   },
   {
     usage: 'find <glob>',
@@ -56,21 +56,21 @@ export const FILE_COMMANDS: CommandSpec[] = [
     details: 'A glob without a leading slash matches names at any depth. Quote it, or the shell expands it.',
     options: [ROOT],
     examples: ["wnfs find '*.md'", "wnfs find '/public/photos/**'"],
-    load: async () => (await import('../actions/read.ts')).find,
+    load: async () => (await import('../actions/local.ts')).find,
   },
   {
     usage: 'write <path> [file]',
     summary: 'Write a file from the disk or from standard input',
     options: [{ flags: '-x, --executable', help: 'set the executable bit' }],
     examples: ['echo milk | wnfs write /private/shopping.txt', 'wnfs write /public/logo.png logo.png'],
-    load: async () => (await import('../actions/write.ts')).write,
+    load: async () => (await import('../actions/local.ts')).write,
   },
   {
     usage: 'mkdir <paths...>',
     summary: 'Make directories and their parents',
     options: [habit('-p, --parents')],
     examples: ['wnfs mkdir /public/photos/2026'],
-    load: async () => (await import('../actions/write.ts')).mkdir,
+    load: async () => (await import('../actions/local.ts')).mkdir,
   },
   {
     usage: 'mv <from> <to>',
@@ -78,7 +78,7 @@ export const FILE_COMMANDS: CommandSpec[] = [
     details: `${INTO} The history of /public keeps what was once there.`,
     options: [OVERWRITE],
     examples: ['wnfs mv /public/draft.md /public/essay.md', 'wnfs mv /private/essay.md /public/'],
-    load: async () => (await import('../actions/write.ts')).mv,
+    load: async () => (await import('../actions/local.ts')).mv,
   },
   {
     usage: 'cp <from> <to>',
@@ -86,7 +86,7 @@ export const FILE_COMMANDS: CommandSpec[] = [
     details: INTO,
     options: [OVERWRITE, habit('-r, --recursive')],
     examples: ['wnfs cp /public/site /public/site-old'],
-    load: async () => (await import('../actions/write.ts')).cp,
+    load: async () => (await import('../actions/local.ts')).cp,
   },
   {
     usage: 'rm <paths...>',
@@ -94,7 +94,7 @@ export const FILE_COMMANDS: CommandSpec[] = [
     details: 'They stay in the history, and `wnfs restore` brings them back.',
     options: [{ flags: '-f, --force', help: 'pass over paths that do not exist' }, habit('-r, --recursive')],
     examples: ['wnfs rm /public/old /public/draft.md'],
-    load: async () => (await import('../actions/write.ts')).rm,
+    load: async () => (await import('../actions/local.ts')).rm,
   },
 ]
 
@@ -111,21 +111,21 @@ export const HISTORY_COMMANDS: CommandSpec[] = [
       ROOT,
     ],
     examples: ['wnfs log --graph', 'wnfs log /private/notes/todo.md --patch -n 5'],
-    load: async () => (await import('../actions/log.ts')).log,
+    load: async () => (await import('../actions/local.ts')).log,
   },
   {
     usage: 'restore <path> <version>',
     summary: 'Make a path what it once was, as a new version',
     details: 'The version is a root, or a CID from `wnfs log` of the path or of a directory above it.',
     examples: ['wnfs restore /public/todo.md bafyrei…', 'wnfs restore /private/notes backup.car'],
-    load: async () => (await import('../actions/restore.ts')).restore,
+    load: async () => (await import('../actions/local.ts')).restore,
   },
   {
     usage: 'conflicts [path]',
     summary: 'List unresolved conflicts with their versions',
     options: [ROOT],
     examples: ['wnfs conflicts', 'wnfs conflicts --root merged.car'],
-    load: async () => (await import('../actions/conflicts.ts')).conflicts,
+    load: async () => (await import('../actions/local.ts')).conflicts,
   },
   {
     usage: 'resolve <path> [choice]',
@@ -135,6 +135,6 @@ export const HISTORY_COMMANDS: CommandSpec[] = [
       'or both (the other versions get names of their own).',
     options: [{ flags: '--file <file>', help: 'settle it with this content; - is standard input' }],
     examples: ['wnfs resolve /public/todo.md both', 'wnfs resolve /public/todo.md --file combined.md'],
-    load: async () => (await import('../actions/conflicts.ts')).resolve,
+    load: async () => (await import('../actions/local.ts')).resolve,
   },
 ]

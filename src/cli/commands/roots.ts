@@ -20,7 +20,7 @@ export const ROOT_COMMANDS: CommandSpec[] = [
     details: 'Without a key, a changed private section is one change at /private.',
     options: [PATCH],
     examples: ['wnfs diff laptop.car phone.car', 'wnfs diff backup.car HEAD --patch'],
-    load: async () => (await import('../actions/diff.ts')).diffRoots,
+    load: async () => (await import('../actions/local.ts')).diffRoots,
   },
   {
     usage: 'merge <roots...>',
@@ -43,7 +43,7 @@ export const ROOT_COMMANDS: CommandSpec[] = [
       'wnfs merge HEAD phone.car --dry-run',
       'wnfs merge phone.car --deletes apply --resolve newest',
     ],
-    load: async () => (await import('../actions/merge.ts')).mergeRoots,
+    load: async () => (await import('../actions/local.ts')).mergeRoots,
   },
   {
     usage: 'pack [root]',
@@ -58,7 +58,7 @@ export const ROOT_COMMANDS: CommandSpec[] = [
       },
     ],
     examples: ['wnfs pack HEAD -o backup.car', 'wnfs pack -o - | gzip > backup.car.gz'],
-    load: async () => (await import('../actions/archive.ts')).pack,
+    load: async () => (await import('../actions/local.ts')).pack,
   },
   {
     usage: 'unpack <file>',
@@ -68,14 +68,14 @@ export const ROOT_COMMANDS: CommandSpec[] = [
       'forward to its root, or to a merge if the two have diverged. - is standard input.',
     options: [{ flags: '--create', help: 'make the store if there is none' }],
     examples: ['wnfs unpack phone.car', 'wnfs unpack backup.car --create --key-file backup.key'],
-    load: async () => (await import('../actions/archive.ts')).unpack,
+    load: async () => (await import('../actions/local.ts')).unpack,
   },
   {
     usage: 'verify [root]',
     summary: 'Check hashes, completeness and merges',
     details: 'The root defaults to HEAD. Needs no key. Exits with 1 if anything is wrong.',
     examples: ['wnfs verify', 'wnfs verify backup.car'],
-    load: async () => (await import('../actions/upkeep.ts')).verifyRoot,
+    load: async () => (await import('../actions/network.ts')).verifyRoot,
   },
 ]
 
@@ -86,7 +86,7 @@ export const STORE_COMMANDS: CommandSpec[] = [
     details: 'The store is made at --store, else at WNFS_STORE, else as .wnfs in this folder.',
     options: SETTINGS,
     examples: ['wnfs init', 'wnfs init --deletes apply --store ~/notes.wnfs'],
-    load: async () => (await import('../actions/settings.ts')).init,
+    load: async () => (await import('../actions/local.ts')).init,
   },
   {
     usage: 'configure',
@@ -94,7 +94,7 @@ export const STORE_COMMANDS: CommandSpec[] = [
     details: 'A setting is never switched off, and reaches other devices as they merge.',
     options: SETTINGS,
     examples: ['wnfs configure', 'wnfs configure --deletes apply'],
-    load: async () => (await import('../actions/settings.ts')).configure,
+    load: async () => (await import('../actions/local.ts')).configure,
   },
   {
     usage: 'gc',
@@ -105,6 +105,6 @@ export const STORE_COMMANDS: CommandSpec[] = [
       { flags: '-n, --dry-run', help: 'count, but remove nothing' },
     ],
     examples: ['wnfs gc', 'wnfs gc --dry-run'],
-    load: async () => (await import('../actions/upkeep.ts')).gc,
+    load: async () => (await import('../actions/network.ts')).gc,
   },
 ]
