@@ -11,6 +11,11 @@ const Major = { count: 0, negative: 1, bytes: 2, text: 3, list: 4, map: 5, tag: 
 const Minor = { false: 20, true: 21, null: 22, undefined: 23, oneByte: 24, eightBytes: 27 } as const
 const CID_TAG = 42
 const SHORT_TEXT_BYTES = 64
+/**
+ * An empty map is one byte in a block and 200 in memory. So items are counted, a map, list or byte
+ * string as several, and a block may hold as many as one of its size that is all directory entries.
+ */
+const ITEMS = { free: 2 ** 20, perByte: 1 / 4, perObject: 8 } as const
 
 const sharedWriter = new CborWriter()
 const textDecoder = new TextDecoder('utf-8', { ignoreBOM: true })
@@ -90,15 +95,20 @@ export function decodeValue(bytes: Uint8Array): unknown {
 class ValueDecoder {
   at = 0
   readonly #bytes: Uint8Array
+  #itemsLeft: number
 
   constructor(bytes: Uint8Array) {
     this.#bytes = bytes
+    this.#itemsLeft = ITEMS.free + bytes.length * ITEMS.perByte
   }
 
   value(): unknown {
     const first = this.#unsigned(1)
     const [major, minor] = [first >> 5, first & 31]
     if (minor > Minor.eightBytes) throw new TypeError('it has a CBOR item of unknown kind or length')
+    const isObject = major === Major.bytes || major === Major.list || major === Major.map
+    this.#itemsLeft -= isObject ? ITEMS.perObject : 1
+    if (this.#itemsLeft < 0) throw new TypeError('it has too many CBOR items for its size')
     if (major === Major.simple) return this.#simple(minor)
     const count = this.#count(minor)
     if (major === Major.count) return count

@@ -1,4 +1,5 @@
 /** The two protobuf wire types that UnixFS uses. */
+import { decode, type PBNode } from '@ipld/dag-pb'
 import { concat } from '../blocks/bytes.ts'
 
 const VARINT = 0
@@ -20,6 +21,7 @@ export function decodeFields(bytes: Uint8Array): Field[] {
   const fields: Field[] = []
   const cursor = { at: 0 }
   while (cursor.at < bytes.length) {
+    checkCount(fields, bytes)
     const tag = readVarint(bytes, cursor)
     const value = readVarint(bytes, cursor)
     if (tag % 8 === VARINT) fields.push([tag >>> 3, value])
@@ -30,9 +32,24 @@ export function decodeFields(bytes: Uint8Array): Field[] {
   return fields
 }
 
+/** The library's decoder, for a block that has no more links than its size has room for. */
+export function decodeDagPb(bytes: Uint8Array): PBNode {
+  decodeFields(bytes)
+  return decode(bytes)
+}
+
+/** A field of two bytes takes a hundred in memory. Real blocks of many fields have a CID in each. */
+function checkCount(items: readonly unknown[], bytes: Uint8Array): void {
+  if (items.length > 2 ** 16 + bytes.length / 32)
+    throw new TypeError('it has too many protobuf fields for its size')
+}
+
 export function decodePacked(bytes: Uint8Array): number[] {
   const values: number[] = []
-  for (const cursor = { at: 0 }; cursor.at < bytes.length;) values.push(readVarint(bytes, cursor))
+  for (const cursor = { at: 0 }; cursor.at < bytes.length;) {
+    checkCount(values, bytes)
+    values.push(readVarint(bytes, cursor))
+  }
   return values
 }
 

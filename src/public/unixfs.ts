@@ -2,12 +2,11 @@
  * UnixFS blocks. The ipfs-unixfs package throws on the packed sizes that rs-wnfs writes, so the
  * small message inside each dag-pb node is read and written here.
  */
-import { decode as decodeDagPb } from '@ipld/dag-pb'
 import type { Blocks } from '../blocks/blocks.ts'
 import { fromBinary, utf8 } from '../blocks/bytes.ts'
 import { decoding } from '../blocks/cbor.ts'
 import { DAG_PB, type Link, toLink } from '../blocks/link.ts'
-import { decodeFields, decodePacked, encodeFields, type Field } from './protobuf.ts'
+import { decodeDagPb, decodeFields, decodePacked, encodeFields, type Field } from './protobuf.ts'
 
 export const UnixfsType = { raw: 0, directory: 1, file: 2, symlink: 4 } as const
 const FieldNumber = { type: 1, data: 2, fileSize: 3, blockSizes: 4 } as const

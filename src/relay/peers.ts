@@ -11,6 +11,13 @@ export function openPeers({ peers }: PeerStorage): Backend {
   const served = new Map<string, { storage: HostStorage; tokens: Map<string, TokenRecord> }>()
   for (const [name, store] of Object.entries(peers)) {
     checkFileSystemName(name)
+    // A peer hands out any block of its store, so a token for one name would read the other.
+    if (Object.values(peers).some((other) => other !== store && other.blockstore === store.blockstore)) {
+      throw new WnfsError(
+        'INVALID_ARGUMENT',
+        `${quote(name)} shares its blockstore with another peer: give each its own`,
+      )
+    }
     served.set(name, { storage: peerStorage(store), tokens: new Map() })
   }
 

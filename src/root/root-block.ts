@@ -1,10 +1,10 @@
-import { decode as decodeDagPb } from '@ipld/dag-pb'
 import type { Blocks } from '../blocks/blocks.ts'
 import { asLink, asMap, checkVersion, decodeCbor, decoding, optional } from '../blocks/cbor.ts'
 import { CborWriter } from '../blocks/cbor-writer.ts'
 import { codecOf, DAG_CBOR, DAG_PB, type Link, toLink } from '../blocks/link.ts'
 import { decodeText } from '../blocks/text.ts'
 import type { PrivateLinks } from '../private/tree.ts'
+import { decodeDagPb } from '../public/protobuf.ts'
 
 const WHAT = 'the root of a WNFS file system'
 

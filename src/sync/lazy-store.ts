@@ -1,9 +1,9 @@
-import { decode as decodeDagPb } from '@ipld/dag-pb'
 import type { CID } from 'multiformats/cid'
 import { putAll } from '../blocks/blocks.ts'
 import { Cache } from '../blocks/cache.ts'
 import { codecOf, DAG_PB, type Link, RAW, toLink } from '../blocks/link.ts'
 import type { Block, Blockstore, Head } from '../blocks/store.ts'
+import { decodeDagPb } from '../public/protobuf.ts'
 import type { Site } from './site.ts'
 import { absentFrom } from './source.ts'
 

@@ -285,6 +285,14 @@ describe('closing', () => {
 })
 
 describe('peers', () => {
+  test('two file systems in one blockstore are not served, since a token for one would read both', async () => {
+    const a = await FileSystem.create()
+    const b = await FileSystem.create({ blockstore: a.blockstore })
+    await expect(startRelay({ storage: { peers: { a, b } } })).rejects.toMatchObject({
+      code: 'INVALID_ARGUMENT',
+    })
+  })
+
   test('a store that is in use is served, takes pushes and announces its own writes', async () => {
     const store = await openStore(temporaryFolder())
     onTestFinished(() => store.close())
