@@ -26,6 +26,7 @@ import {
   areUntouched,
   emptied,
   isOutdated,
+  isWithdrawn,
   ofKind,
   replacing,
   type Side,
@@ -224,7 +225,10 @@ class TreeMerge {
     }
 
     const { versions, returned } = await this.#afterReplacements(all, path)
-    const standing = await independent(versions, task)
+    const standing: NodeRef[] = []
+    for (const version of await independent(versions, task))
+      standing.push(await this.#unlisting(version, all))
+    standing.sort(byId)
     if (standing.length === 0) return undefined
     const merged = await this.#settle(
       standing,
@@ -240,6 +244,20 @@ class TreeMerge {
     if (deleted.length + returned.length > 0)
       this.#report.noteReturn(path, merged, distinct([...deleted, ...returned]))
     return merged
+  }
+
+  /** A directory without the files that it lists and that a side has since deleted or replaced. */
+  async #unlisting(version: NodeRef, sides: readonly Side[]): Promise<NodeRef> {
+    // A version that one side alone changed is taken unread.
+    if (sides.every(({ entry, gone }) => gone.length === 0 || (entry && hasId([entry], version))))
+      return version
+    const node = await version.load()
+    if (node.kind === 'file') return version
+    const conflicts: NodeRef[] = []
+    for (const file of node.conflicts)
+      if (!(await isWithdrawn(file, sides, this.#rules.applyDeletes))) conflicts.push(file)
+    if (conflicts.length === node.conflicts.length) return version
+    return this.#section.seal(new Draft({ ...node, conflicts }, [version]))
   }
 
   /**

@@ -73,6 +73,15 @@ export async function stillDeleted(
   return deleted
 }
 
+/** Whether a side has deleted or replaced this file, which a directory of its name lists as a conflict. */
+export function isWithdrawn(file: NodeRef, sides: readonly Side[], applyDeletes: boolean): Promise<boolean> {
+  return some(
+    sides,
+    async ({ entry, gone }) =>
+      hasId(gone, file) && (entry ? !hasId((await entry.load()).conflicts, file) : applyDeletes),
+  )
+}
+
 /** A directory as a child of those that it replaced. It is never stored. */
 export async function replacing(version: NodeRef, abandoned: readonly NodeRef[]): Promise<Draft> {
   return Object.assign(new Draft(await version.load(), [version, ...abandoned]), {

@@ -64,6 +64,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'A write a/a; A write a/b; D rm a/a; A mv a b; B write c; A mv b a',
   ],
   [
+    'a deleted file is no longer listed by the directory that hid it',
+    'apply',
+    'A mkdir a/a; A write c; A write b; B mv c a/a; C write a/a/a; C merge B; B mv b a; C cp a/a/a a/b',
+  ],
+  [
     'a deleted directory stays deleted when its name comes back with another',
     'apply',
     'C write a/a/a; B write a/a; A merge C,B; C rm a; C merge B; C write c; A write a/b',
