@@ -89,8 +89,10 @@ export function expectReport(
     if (!tree.has(path)) throw new Violation('a path reported as resurrected is there', `${path} is not`)
   }
   const standing = standingFacts(pastOf(heads))
+  // A conflict that a head lists was found by an earlier merge, also if an input had hidden it since.
+  const earlier = [...inputs, ...heads.map((head) => head.tree)]
   for (const [path, { values }] of tree) {
-    const isKnown = inputs.some((input) => values.every((value) => input.get(path)?.values.includes(value)))
+    const isKnown = earlier.some((input) => values.every((value) => input.get(path)?.values.includes(value)))
     if (values.length > 1 && !isKnown && !reported.includes(path)) {
       throw new Violation('a new conflict is reported', `the one at ${path} is not`)
     }
