@@ -52,7 +52,7 @@ async function largeFile(work, top) {
   assert.equal(await wnfs(`cat ${top}/large --store a`, { read: digestOf }), expected)
 
   await wnfs('pack -o a.car --store a')
-  await wnfs('unpack a.car --create --store b --key-file a/key')
+  await wnfs('unpack a.car --store b --key-file a/key')
   for (const store of ['a', 'b']) {
     await wnfs(`mkdir ${top}/from-${store} --store ${store}`)
     await wnfs(`pack -o ${store}.car --store ${store}`)
@@ -78,7 +78,7 @@ async function realFolder(work, top) {
   await wnfs('init --deletes apply --store a')
   await wnfs(`import left ${top}/tree --store a`)
   await wnfs('pack -o base.car --store a')
-  await wnfs('unpack base.car --create --store b --key-file a/key')
+  await wnfs('unpack base.car --store b --key-file a/key')
   for (const [side, folder, store] of [
     [0, 'left', 'a'],
     [1, 'right', 'b'],

@@ -86,7 +86,9 @@ export function blockError(code: WnfsError['code'], link: Link, problem: string,
 
 /** Takes a CID from any copy of multiformats, or one as people paste it: in any base, with stray spaces. */
 export function parseLink(input: CID | string): Link {
-  const cid = typeof input === 'string' ? parseText(input.trim()) : CID.asCID(input)
+  // `JSON.stringify` turns a CID into `{ "/": text }`.
+  const text: unknown = typeof input === 'string' ? input : input?.['/']
+  const cid = typeof text === 'string' ? parseText(text.trim()) : CID.asCID(input)
   if (!cid) throw new WnfsError('INVALID_ARGUMENT', `${quote(String(input))} is not a CID`)
   return toLink(cid)
 }

@@ -16,7 +16,6 @@ export interface Options {
   output?: string
   force?: boolean
   dryRun?: boolean
-  create?: boolean
   deletes?: DeletePolicy
   pretty?: boolean
   resolve?: 'ours' | 'theirs' | 'newest' | 'both'

@@ -32,6 +32,8 @@ const HINTS: Partial<Record<ErrorCode, string>> = {
   UNAUTHORIZED: 'Put a token in WNFS_TOKEN. Whoever runs the relay issues one with `wnfs token URL`.',
   FORBIDDEN: 'Put a token that allows this in WNFS_TOKEN. `wnfs token --help` says how to issue one.',
   RATE_LIMITED: 'Wait a little and run the command again.',
+  INCOMPATIBLE_FORESTS:
+    'These are different file systems. Unpack or clone the other into a store of its own.',
   UNRELATED: 'Use `wnfs clone URL` in another folder, or `wnfs sync --allow-unrelated` to merge the two.',
 }
 

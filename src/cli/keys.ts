@@ -66,6 +66,15 @@ export async function handOver(context: Context, key: string): Promise<void> {
   ])
 }
 
+/** Where a CAR file goes. It replaces any file but a key, which may be the only copy. */
+export async function carPath(context: Context, name: string): Promise<string> {
+  const file = outputPath(context, name)
+  if (statOf(file)?.isFile() && (await readKeyFile(context, file).catch(() => undefined))) {
+    throw new Failure('ALREADY_EXISTS', `${quote(name)} holds a key`, 'Choose another name.', { path: name })
+  }
+  return file
+}
+
 /** A folder in the store for files that hold secrets. */
 export function secretFolder(store: string, name: string): string {
   const folder = join(store, name)

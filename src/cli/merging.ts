@@ -56,6 +56,11 @@ export function adviseOn(output: Output, { conflicts, resurrected }: Omit<MergeR
       'Every version is kept. Read one with `wnfs cat PATH --at CID`, and choose with `wnfs resolve`.',
     )
   }
+  if (conflicts.some(({ kind }) => kind === 'unrelated')) {
+    output.note(
+      "/private still shows this store's tree. The other opens with its own key: --key-file FILE, or `wnfs key import --force FILE`.",
+    )
+  }
   if (resurrected.length > 0) {
     output.note('Deleted paths came back. `wnfs configure --deletes apply` makes later merges keep deletes.')
   }

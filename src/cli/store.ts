@@ -10,7 +10,7 @@ import { Failure, withHints } from './failure.ts'
 import { statOf } from './files.ts'
 
 const FOLDER = '.wnfs'
-const MAKE_ONE = '`wnfs init`, `wnfs clone URL` and `wnfs unpack FILE --create` make one.'
+const MAKE_ONE = '`wnfs init`, `wnfs clone URL` and `wnfs unpack FILE` make one.'
 
 const opened = new WeakMap<Context, Promise<DiskStore>>()
 
@@ -28,6 +28,12 @@ export function findStore(context: Context): string | undefined {
 /** Where a new store goes. */
 export function placeForStore(context: Context): string {
   return namedStore(context) ?? context.locate(FOLDER)
+}
+
+/** A damaged store further up does not count as none. */
+export function hasNoStore(context: Context): boolean {
+  const place = findStore(context)
+  return !place || (place === placeForStore(context) && !isStore(place))
 }
 
 /** The store that exists. It is opened once, and closed when the command ends. */

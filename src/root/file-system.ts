@@ -53,6 +53,13 @@ export class FileSystem extends TreeWriter {
     const { blockstore = new MemoryBlockstore(), head } = options
     const taken = new WnfsError('ALREADY_EXISTS', 'This store holds a file system already: open it instead')
     checkPolicy(options.deletes)
+    const { root, key } = options as Partial<OpenOptions>
+    if (root !== undefined || key !== undefined) {
+      throw new WnfsError(
+        'INVALID_ARGUMENT',
+        'create makes a new root and key: to use ones that exist, call open',
+      )
+    }
     if (head && (await readHead(head))) throw taken
     const now = inSeconds(options.now)
     const time = now()
@@ -119,11 +126,15 @@ export class FileSystem extends TreeWriter {
     const session = this.#session
     const last = args.at(-1)
     const hasOptions =
-      typeof last === 'object' && last !== null && !('multihash' in last) && !Array.isArray(last)
+      typeof last === 'object' &&
+      last !== null &&
+      !('multihash' in last || '/' in last) &&
+      !Array.isArray(last)
     const options: MergeOptions = hasOptions ? { ...last } : {}
     const roots = (hasOptions ? args.slice(0, -1) : args).flat() as (CID | string)[]
     const { resolve } = options
-    if (resolve) options.resolve = (conflict) => session.callOut(() => resolve(conflict))
+    if (typeof resolve === 'function')
+      options.resolve = (conflict) => session.callOut(() => resolve(conflict))
     let result!: MergeResult
     await session.advance('merge', async (base) => {
       const outcome = await mergeInto(base, await loadRoots(base.workspace.blocks, roots), options)

@@ -63,6 +63,9 @@ export async function mergeInto(
   const { workspace } = base
   const task = new Task(options)
   checkPolicy(options.deletes)
+  if (options.resolve !== undefined && typeof options.resolve !== 'function') {
+    throw new WnfsError('INVALID_ARGUMENT', 'resolve is a function, such as one of `resolvers`')
+  }
   const roots = [base.root, ...others]
   const report = new MergeReport()
   const around = await mergeAroundPublic(workspace, roots, task, report)

@@ -68,9 +68,10 @@ export class Replica {
   }
 
   /** Makes a new file system. The first sync creates it at the remotes. Its key is `replica.fs.key`. */
-  static async create(options: ReplicaOptions & CreateOptions): Promise<Replica> {
+  static async create(options: ReplicaOptions & CreateOptions): Promise<Replica & { fs: { key: string } }> {
     const parts = await prepare(options)
-    return new Replica(await FileSystem.create({ ...options, ...parts.store }), await commit(parts))
+    const replica = new Replica(await FileSystem.create({ ...options, ...parts.store }), await commit(parts))
+    return replica as Replica & { fs: { key: string } }
   }
 
   /** Opens what the store holds, without touching the network. */

@@ -46,11 +46,11 @@ test('a CAR that is cut, even between two blocks, moves no head', async () => {
   expect(await laptop.head()).toBe(head)
 })
 
-test('unpack --create leaves no store behind for a file that is no CAR', async () => {
+test('unpack leaves no store behind for a file that is no CAR', async () => {
   const machine = new Machine()
   machine.save('notes.txt', 'not a CAR file at all')
-  expect(await machine.error('unpack notes.txt --create')).toMatchObject({ code: 'INVALID_DATA' })
-  expect(await machine.error('unpack typo.car --create')).toMatchObject({ code: 'NOT_FOUND' })
+  expect(await machine.error('unpack notes.txt')).toMatchObject({ code: 'INVALID_DATA' })
+  expect(await machine.error('unpack typo.car')).toMatchObject({ code: 'NOT_FOUND' })
   expect(existsSync(machine.path('.wnfs'))).toBe(false)
 })
 

@@ -68,7 +68,7 @@ test('a backup and a CAR recover everything, and a backup never replaces another
   expect(await owner.error('key derive /private/a -o backup.key')).toMatchObject({ code: 'ALREADY_EXISTS' })
 
   const machine = new Machine()
-  await machine.ok(`unpack ${await owner.pack()} --create`)
+  await machine.ok(`unpack ${await owner.pack()}`)
   expect(await machine.error('key show')).toMatchObject({ code: 'KEY_REQUIRED' })
   await machine.ok(`key import ${owner.path('backup.key')}`)
   expect(await machine.ok('cat /private/a')).toBe('secret')
@@ -77,7 +77,9 @@ test('a backup and a CAR recover everything, and a backup never replaces another
 test('importing a narrower key does not lose the one before', async () => {
   const machine = await Machine.withStore({ '/private/photos/a': 'a' })
   const key = await machine.ok('key show')
-  await machine.ok('key import', { input: await machine.ok('key derive /private/photos') })
+  const input = await machine.ok('key derive /private/photos')
+  expect(await machine.error('key import', { input })).toMatchObject({ code: 'ALREADY_EXISTS' })
+  await machine.ok('key import --force', { input })
   const kept = readdirSync(machine.path('.wnfs/keys')).map((name) =>
     machine.read(`.wnfs/keys/${name}`).toString(),
   )
@@ -114,4 +116,13 @@ test('a share reaches a recipient through two CAR files', async () => {
   expect(await recipient.json(`${receive} ${car}`)).toHaveLength(1)
   await recipient.ok(`${receive} ${car} -o photos.key`)
   expect(await recipient.ok(`cat /private/a --root ${car} --key-file photos.key`)).toBe('shared')
+})
+
+test('a CAR file never takes the place of a key backup', async () => {
+  const machine = await Machine.withStore()
+  await machine.ok('key -o backup')
+  for (const command of ['pack', 'merge HEAD']) {
+    expect(await machine.error(`${command} -o backup`)).toMatchObject({ code: 'ALREADY_EXISTS' })
+  }
+  expect(String(machine.read('backup'))).toBe(await machine.ok('key'))
 })

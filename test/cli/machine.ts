@@ -104,7 +104,7 @@ export class Machine {
   /** Another device with the same file system and key. */
   async copy(): Promise<Machine> {
     const other = new Machine()
-    await other.ok(['unpack', await this.pack(), '--create', '--key-file', this.path('.wnfs/key')])
+    await other.ok(['unpack', await this.pack(), '--key-file', this.path('.wnfs/key')])
     return other
   }
 

@@ -57,7 +57,7 @@ describe('wrong usage exits with 2', () => {
     ['compare a b c', 'Too many arguments', 'wnfs compare --help'],
     ['merge a b --deletes never', 'resurrect or apply', 'wnfs merge --help'],
     ['cat /public/a --offset 1e3', 'whole number', 'wnfs cat --help'],
-    ['key', 'show, import, derive, rotate', 'wnfs key --help'],
+    ['share', 'publish, send, receive', 'wnfs share --help'],
     ['key derive', "argument 'path'", 'wnfs key derive --help'],
     ['pack', '--output', 'wnfs pack --help'],
     ['resolve /public/a', 'either a choice or --file', 'wnfs resolve --help'],
@@ -91,15 +91,7 @@ describe('finding the store', () => {
   test('no command makes a store because it found none', async () => {
     const machine = new Machine()
     const car = await (await Machine.withStore()).pack()
-    const lines = [
-      'ls',
-      'write /public/a',
-      'import . /public',
-      `unpack ${car}`,
-      `merge ${car}`,
-      'gc',
-      'status',
-    ]
+    const lines = ['ls', 'write /public/a', 'import . /public', `merge ${car}`, 'gc', 'status']
     for (const line of [...lines, 'sync http://127.0.0.1:1/a', 'key import', 'configure --pretty']) {
       for (const flags of ['', '--store typo']) {
         const error = await machine.error(`${line} ${flags}`)

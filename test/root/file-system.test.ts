@@ -342,6 +342,13 @@ test('opening never creates, and takes a root as people paste it', async () => {
   await expect(FileSystem.open({ blockstore, root: (await fs.stat('/public')).cid })).rejects.toMatchObject({
     code: 'INVALID_DATA',
   })
+  await expect(FileSystem.create({ blockstore, root } as never)).rejects.toMatchObject({
+    code: 'INVALID_ARGUMENT',
+  })
+  await expect(fs.merge(root, { resolve: 'ours' as never })).rejects.toMatchObject({
+    code: 'INVALID_ARGUMENT',
+  })
+  expect((await fs.merge(JSON.parse(JSON.stringify(root)))).root).toEqual(root)
   for (const text of [
     `\ufeff ${root.toString()}\r\n`,
     root.toString().toUpperCase(),

@@ -5,12 +5,12 @@ import { readCar, type ReadCarResult, writeCar } from '../../root/archive.ts'
 import { FileSystem } from '../../root/file-system.ts'
 import type { Context } from '../context.ts'
 import { UsageError, withHints } from '../failure.ts'
-import { outputPath, readInput, replaceFile } from '../files.ts'
-import { givenKey, saveKey } from '../keys.ts'
+import { readInput, replaceFile } from '../files.ts'
+import { carPath, givenKey, saveKey } from '../keys.ts'
 import { adviseOn, findingLines } from '../merging.ts'
 import { openHead, readableBlocks } from '../open.ts'
 import { openRoot } from '../roots.ts'
-import { fillNewStore, useStore } from '../store.ts'
+import { fillNewStore, hasNoStore, useStore } from '../store.ts'
 import { count, showBytes } from '../text.ts'
 
 const COPY_AGAIN = 'HEAD has not moved. Unpack a whole copy of a file that `wnfs pack` wrote.'
@@ -22,7 +22,7 @@ export async function pack(context: Context, name = 'HEAD'): Promise<void> {
   if (target === '-' && (output.isJson || output.isTerminal)) {
     throw new UsageError('With -o -, standard output has to be a file or a pipe, and holds no JSON')
   }
-  const file = target === '-' ? undefined : outputPath(context, target)
+  const file = target === '-' ? undefined : await carPath(context, target)
   const source = await openRoot(context, name)
   const { root } = source
   const { signal, onProgress } = context.task('Writing blocks')
@@ -46,12 +46,12 @@ export async function pack(context: Context, name = 'HEAD'): Promise<void> {
 }
 
 export async function unpack(context: Context, name: string): Promise<void> {
-  const { output, options } = context
+  const { output } = context
   const key = await givenKey(context)
   const source = readInput(context, name, 'a CAR file')
   const load = ({ blockstore }: DiskStore): Promise<ReadCarResult> =>
     withHints(readCar(source, blockstore, context.task('Storing blocks')), BAD_FILE_HINTS)
-  const { root, blocks, bytes } = options.create
+  const { root, blocks, bytes } = hasNoStore(context)
     ? await fillNewStore(context, load)
     : await load(await useStore(context))
 

@@ -6,7 +6,7 @@ import { EXIT } from '../failure.ts'
 import { outsideStore } from '../files.ts'
 import { openHead, openReader, treePath } from '../open.ts'
 import { useStore } from '../store.ts'
-import { showBytes } from '../text.ts'
+import { showBytes, showName } from '../text.ts'
 
 export async function importTree(context: Context, folder: string, destination: string): Promise<void> {
   const { output, options } = context
@@ -24,6 +24,11 @@ export async function importTree(context: Context, folder: string, destination: 
   if (result.skipped.some(({ reason }) => reason === 'unreadable')) context.status = EXIT.failed
   for (const { reason, message } of result.skipped) if (reason !== 'store') output.warn(message)
   await output.result(result, [`Imported into ${quote(path)}: ${tally(result)}, ${result.removed} removed`])
+  if (result.removed > 0) {
+    output.note(
+      `What the folder lacks was removed. \`wnfs log ${showName(path)}\` lists it, and \`wnfs restore\` brings it back.`,
+    )
+  }
 }
 
 export async function exportTree(context: Context, source: string, folder: string): Promise<void> {

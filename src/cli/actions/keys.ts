@@ -1,7 +1,7 @@
 import { quote, WnfsError } from '../../blocks/errors.ts'
 import { FileSystem } from '../../root/file-system.ts'
 import type { Context } from '../context.ts'
-import { withHints } from '../failure.ts'
+import { Failure, withHints } from '../failure.ts'
 import { addKey, givenKey, handOver, keyFileOf, readKeyFile, saveKey, storedKey } from '../keys.ts'
 import { keyFor, openForReading, openHead, treePath } from '../open.ts'
 import { headOf, useStore } from '../store.ts'
@@ -20,6 +20,15 @@ export async function importKey(context: Context, file?: string): Promise<void> 
   await FileSystem.open({ ...store, key })
   const earlier = await storedKey(context, store.directory).catch(() => undefined)
   if (earlier && earlier !== key) {
+    const stillOpens = await FileSystem.open({ ...store, key: earlier }).then(
+      () => true,
+      () => false,
+    )
+    if (stillOpens && !context.options.force) {
+      const hint =
+        '--key-file uses a key for one command. --force makes /private show what this key opens from now on.'
+      throw new Failure('ALREADY_EXISTS', 'The store has another key, which works', hint)
+    }
     await addKey(store.directory, earlier)
     context.output.note("The key before it is kept in the store's folder keys/.")
   }

@@ -3,7 +3,8 @@ import type { MergeOptions, MergeResult } from '../../root/api.ts'
 import { writeCar } from '../../root/archive.ts'
 import type { Context } from '../context.ts'
 import { UsageError } from '../failure.ts'
-import { outputPath, replaceFile } from '../files.ts'
+import { replaceFile } from '../files.ts'
+import { carPath } from '../keys.ts'
 import { adviseOn, chosenResolver, findingLines, takeIn } from '../merging.ts'
 import { openAt, openHead, readableBlocks } from '../open.ts'
 import { kindOf, type OpenRoot, openRoots } from '../roots.ts'
@@ -11,7 +12,7 @@ import { kindOf, type OpenRoot, openRoots } from '../roots.ts'
 export async function mergeRoots(context: Context, ...names: string[]): Promise<void> {
   const { output, options } = context
   if (options.output === '-') throw new UsageError('The report takes standard output, so -o needs a file')
-  const file = options.output && outputPath(context, options.output)
+  const file = options.output && (await carPath(context, options.output))
   const others = names.filter((name) => kindOf(context, name) !== 'head')
   const hasHead = names.length === 1 || others.length < names.length
   // First, so that "ours" is HEAD wherever it was named.

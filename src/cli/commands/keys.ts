@@ -21,6 +21,7 @@ export const KEY_COMMANDS: CommandSpec[] = [
     commands: [
       {
         usage: 'show',
+        isDefault: true,
         summary: 'Print the key that opens /private with all its history',
         details: 'Keep a copy away from this disk, and outside the folders that you import.',
         options: [KEY_OUTPUT],
@@ -32,6 +33,7 @@ export const KEY_COMMANDS: CommandSpec[] = [
         summary: 'Check a key and keep it in the store',
         details:
           'It comes from the file, --key-file, WNFS_KEY or standard input. An earlier key is kept in keys/.',
+        options: [{ flags: '-f, --force', help: "replace the store's key even though that works" }],
         examples: ['wnfs key import ~/notes.key', 'pass show notes | wnfs key import'],
         load: async () => (await import('../actions/local.ts')).importKey,
       },

@@ -62,12 +62,11 @@ export const ROOT_COMMANDS: CommandSpec[] = [
   },
   {
     usage: 'unpack <file>',
-    summary: 'Take a CAR file into the store',
+    summary: 'Take a CAR file into the store, which is made if there is none',
     details:
       'Damaged blocks of the store are replaced. Once all of the file is stored and checked, HEAD moves ' +
       'forward to its root, or to a merge if the two have diverged. - is standard input.',
-    options: [{ flags: '--create', help: 'make the store if there is none' }],
-    examples: ['wnfs unpack phone.car', 'wnfs unpack backup.car --create --key-file backup.key'],
+    examples: ['wnfs unpack phone.car', 'wnfs unpack backup.car --key-file backup.key'],
     load: async () => (await import('../actions/local.ts')).unpack,
   },
   {
