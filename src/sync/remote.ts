@@ -128,10 +128,15 @@ async function payloadOf(
 
 async function* chunksOf(stream: ReadableStream<Uint8Array>, watchdog: Watchdog): AsyncGenerator<Uint8Array> {
   const reader = stream.getReader()
+  // Node's fetch no longer hears the signal once its request object has been garbage collected.
+  const cancel = (): Promise<void> => reader.cancel().catch(() => undefined)
+  watchdog.signal.addEventListener('abort', () => void cancel())
   try {
     for (;;) {
       watchdog.feed()
+      watchdog.signal.throwIfAborted()
       const { done, value } = await reader.read()
+      watchdog.signal.throwIfAborted()
       if (done) return
       // Time that the reader takes over a chunk is not the remote's.
       watchdog.rest()
@@ -141,7 +146,7 @@ async function* chunksOf(stream: ReadableStream<Uint8Array>, watchdog: Watchdog)
     throw watchdog.explain(error)
   } finally {
     watchdog.stop()
-    await reader.cancel().catch(() => undefined)
+    await cancel()
   }
 }
 

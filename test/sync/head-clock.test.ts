@@ -49,7 +49,8 @@ test('a head is refused while any one block under it is missing, whatever else i
   const fs = await FileSystem.create({ pretty: true })
   await fs.write('/public/d/large', noise(300_000))
   await fs.write('/public/d/large', 'replaced')
-  for (let i = 0; i < 12; i++) await fs.write('/private/note', `version ${i}`)
+  // More than the 48 names that fit in the forest's top block.
+  for (let i = 0; i < 24; i++) await fs.write('/private/note', `version ${i}`)
   const blocks = await blocksOf(fs)
   // Ciphertexts and log entries are many and alike, so of each the two ends will do.
   const found = await survey(storageOver(fs.blockstore), [rootTree(toLink(fs.root))])

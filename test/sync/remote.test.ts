@@ -154,3 +154,12 @@ test('live mode waits as long as Retry-After says', async () => {
   await statusWhere(replica, ({ counters }) => counters.requests === 2)
   await replica.pause()
 })
+
+test('an answer that stalls times out even if fetch ignores the signal', async () => {
+  const fetch = () =>
+    Promise.resolve(new Response(new ReadableStream(), { headers: { 'content-type': CONTENT_TYPE } }))
+  const replica = await Replica.create({
+    remotes: [remote('http://127.0.0.1/notes', { fetch, timeout: 20 })],
+  })
+  await expect(replica.sync()).rejects.toMatchObject({ code: 'UNREACHABLE' })
+})
