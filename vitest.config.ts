@@ -6,10 +6,10 @@ const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.met
 // Suites that need more than Node: data written by rs-wnfs, servers, a browser, the npm registry.
 const extraSuites = ['interop', 'servers', 'browser', 'package']
 
-const suite = (name: string, include: string, exclude: string[] = []) => ({
-  extends: true as const,
-  test: { name, include: [include], exclude, globalSetup: name === 'servers' ? 'test/servers/setup.ts' : [] },
-})
+// These replace modules, so they cannot share a process with others, as the rest do to start faster.
+const mocking = ['test/crypto/*.test.ts', 'test/node/{import,export}.test.ts', 'test/private/names.test.ts']
+
+const suite = (name: string, test: object) => ({ extends: true as const, test: { name, ...test } })
 
 export default defineConfig({
   resolve: {
@@ -23,13 +23,23 @@ export default defineConfig({
   test: {
     testTimeout: 120_000,
     hookTimeout: 120_000,
+    // The default leaves a core idle, which on two cores is half the machine.
+    maxWorkers: '100%',
     projects: [
-      suite(
-        'unit',
-        'test/**/*.test.ts',
-        extraSuites.map((name) => `test/${name}/**`),
+      suite('unit', {
+        include: ['test/**/*.test.ts'],
+        exclude: [...mocking, ...extraSuites.map((name) => `test/${name}/**`)],
+        isolate: false,
+      }),
+      suite('unit-mocking', { include: mocking }),
+      ...extraSuites.map((name) =>
+        suite(name, {
+          include: [`test/${name}/**/*.test.ts`],
+          globalSetup: name === 'servers' ? 'test/servers/setup.ts' : [],
+          // They share servers, or build dist/.
+          fileParallelism: false,
+        }),
       ),
-      ...extraSuites.map((name) => suite(name, `test/${name}/**/*.test.ts`)),
     ],
   },
 })
