@@ -52,6 +52,27 @@ export async function abandonedBy(
   return abandoned
 }
 
+/**
+ * Directories that are only a dropped version under new keys, which is no edit of it. If `kept` goes on
+ * from that version they stand, since the merge has to end up under their keys.
+ */
+export async function staleCopies(
+  standing: readonly NodeRef[],
+  dropped: readonly NodeRef[],
+  kept: readonly NodeRef[],
+  task?: Task,
+): Promise<NodeRef[]> {
+  const copies: NodeRef[] = []
+  for (const version of dropped.length > 0 ? await ofKind('directory', standing) : []) {
+    const { copyOf } = await version.load()
+    const isOriginal = async (old: NodeRef): Promise<boolean> =>
+      ((await old.load()).copyOf ?? old.id) === copyOf &&
+      !(await some(await ofKind('directory', kept), (other) => descendsFrom(other, old, task)))
+    if (copyOf && (await some(dropped, isOriginal))) copies.push(version)
+  }
+  return copies
+}
+
 /** Those of the directories that `deleter` gave up which no side has since put back under the name. */
 export async function stillDeleted(
   directories: readonly NodeRef[],

@@ -14,6 +14,11 @@ function stepsOf(story: string): Step[] {
 
 const STORIES: [string, History['deletes'], string][] = [
   [
+    'a directory that only got new keys is no edit, so a file replaces it',
+    'resurrect',
+    'A mkdir a/a; A write b/b; B mv a/a b; A write a/a/a; B merge A; B write a/c; A mv b/b a/a',
+  ],
+  [
     'a delete inside a directory counts although a third replica deleted the directory',
     'apply',
     'A write a/b/a; B rm a/b; A write a/b/a; D rm a/b; B rm a; A write a/a/a',
