@@ -136,7 +136,10 @@ export class Survival {
       const abandoned = (side.abandoned = await abandonedBy(side, survivors, task))
       if (abandoned.length === 0) continue
       const directories = await ofKind('directory', abandoned)
-      const given = applyDeletes ? await stillDeleted(directories, side, sides, task) : directories
+      // Of the versions that a side deleted, the newest say what it deleted: an older one may hold what had moved away.
+      const given = applyDeletes
+        ? await independent(await stillDeleted(directories, side, sides, task), task)
+        : directories
       if ((await ofKind('directory', side.offer)).length === 0) deleted.push(...given)
       else if ((await ofKind('directory', side.standing)).length === 0) displaced.push(...given)
       for (const version of side.standing) {

@@ -14,6 +14,11 @@ function stepsOf(story: string): Step[] {
 
 const STORIES: [string, History['deletes'], string][] = [
   [
+    'a file that is moved back survives the delete of a directory that no longer held it',
+    'apply',
+    'A write a/a; A write b/a; B rm a/a; C mv b/a c; D write b/a; D rm b; D merge C; C merge D~2; C mv c b/a',
+  ],
+  [
     'a directory that only got new keys is no edit, so a file replaces it',
     'resurrect',
     'A mkdir a/a; A write b/b; B mv a/a b; A write a/a/a; B merge A; B write a/c; A mv b/b a/a',
