@@ -134,6 +134,15 @@ export class Survival {
     const displaced: NodeRef[] = []
     for (const side of sides) {
       const abandoned = (side.abandoned = await abandonedBy(side, survivors, task))
+      const hasAbandonedFile = (await ofKind('file', abandoned)).length > 0
+      // A file that was moved or copied here must not pass for the mere ancestor of a rival.
+      const rivals = survivors.filter((version) => !hasId(side.offer, version))
+      for (const file of rivals.length > 0 ? await ofKind('file', side.standing) : []) {
+        const hiding = hasAbandonedFile ? rivals : await ofKind('directory', rivals)
+        if (renewed.has(file.id) || !(await isOutdated(file, hiding, task))) continue
+        const parent = side.offer.length === 1 ? side.entry! : file
+        renewed.set(file.id, this.#section.seal(new Draft(await file.load(), [parent])))
+      }
       if (abandoned.length === 0) continue
       const directories = await ofKind('directory', abandoned)
       // Of the versions that a side deleted, the newest say what it deleted: an older one may hold what had moved away.
@@ -142,15 +151,8 @@ export class Survival {
         : directories
       if ((await ofKind('directory', side.offer)).length === 0) deleted.push(...given)
       else if ((await ofKind('directory', side.standing)).length === 0) displaced.push(...given)
-      for (const version of side.standing) {
-        const node = await version.load()
-        if (node.kind === 'directory') {
-          if (directories.length > 0)
-            replaced.set(version.id, [...(replaced.get(version.id) ?? []), ...directories])
-        } else if (directories.length < abandoned.length && (await isOutdated(version, survivors, task))) {
-          const parent = side.offer.length === 1 ? side.entry! : version
-          if (!renewed.has(version.id)) renewed.set(version.id, this.#section.seal(new Draft(node, [parent])))
-        }
+      for (const version of given.length > 0 ? await ofKind('directory', side.standing) : []) {
+        replaced.set(version.id, [...(replaced.get(version.id) ?? []), ...given])
       }
     }
     // What took their place was itself replaced. If its successor does not say that they are gone, nothing else will.

@@ -49,7 +49,7 @@ async function versionsOf({ ref, node }: Located): Promise<Located[]> {
   // Directories have no content, so this is the highest directory or the highest file that reads the same.
   const isShown = (head: Located): boolean => head.node.content?.fingerprint === node.content?.fingerprint
   const shown = candidates.findLast(isShown) ?? candidates[0]
-  return [shown, ...(await Promise.all(node.conflicts.toReversed().map(load)))]
+  return [shown, ...(await Promise.all(node.conflicts.flatMap(storedVersions).reverse().map(load)))]
 }
 
 export async function describeConflict(section: Section, conflicted: Visited): Promise<Conflict> {

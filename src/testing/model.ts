@@ -12,6 +12,8 @@ export interface Fact {
   destination?: string
   /** A metadata key that the version set on this value. */
   label?: string
+  /** Whether it is a conflicting version that the path lists and does not show. */
+  isHidden?: boolean
   version: Version
 }
 
@@ -60,7 +62,8 @@ export function versionOn(heads: Version[], before: Tree, effects: Effect[], tre
       else if (vacated.includes(fact.path)) version.ended.set(fact, 'vacated')
     }
     for (const { path, values, origin, destination, label } of placed) {
-      for (const value of values) version.facts.push({ path, value, origin, destination, version })
+      for (const value of values)
+        version.facts.push({ path, value, origin, destination, version, isHidden: value !== values[0] })
       // Setting metadata is an edit of the shown version, and an edit beats a delete.
       if (label) version.facts.push({ path, value: values[0], origin: 'written', label, version })
     }
@@ -86,6 +89,12 @@ export function isOwed(fact: Fact, past: Set<Version>): boolean {
   const isShared = [...past].some(
     (version) => version !== fact.version && version.facts.some((other) => other.path === place),
   )
+  // A listed version that moves to where it was once replaced counts as replaced there.
+  const isReplacedHere = (version: Version): boolean =>
+    [...version.ended].some(
+      ([other, how]) => how === 'removed' && other.path === fact.path && other.value === fact.value,
+    )
+  if (fact.isHidden && [...past].some(isReplacedHere)) return false
   return !(isShared && endedUnseen.length > 0)
 }
 

@@ -14,6 +14,16 @@ function stepsOf(story: string): Step[] {
 
 const STORIES: [string, History['deletes'], string][] = [
   [
+    'a file that is copied back conflicts with the directory that once hid it',
+    'apply',
+    'A write a/a/b; C write a/b; D mv a/a/b b; D cp b a; D write a; B merge D,C; B write a/a/a; D cp b a',
+  ],
+  [
+    'a directory that is moved back keeps its files when a third replica has made one of that name',
+    'apply',
+    'A write a/c; D merge A; C mv a c; A merge C; B mv c a; C write a/b/a; D setMetadata a',
+  ],
+  [
     'a file that is moved back survives the delete of a directory that no longer held it',
     'apply',
     'A write a/a; A write b/a; B rm a/a; C mv b/a c; D write b/a; D rm b; D merge C; C merge D~2; C mv c b/a',
