@@ -2,15 +2,15 @@
 export const MUTANTS = [
   {
     name: 'a file is merged by its own history alone',
-    file: 'merge/merge.ts',
-    from: 'if (entry || applyDeletes) side.standing',
-    to: 'if (!entry && applyDeletes) side.standing',
+    file: 'merge/survival.ts',
+    from: 'if (!entry && !applyDeletes) continue',
+    to: 'if (entry || !applyDeletes) continue',
   },
   {
     name: "deletes are not applied under 'apply'",
-    file: 'merge/merge.ts',
-    from: 'if (entry || applyDeletes) side.standing',
-    to: 'if (entry) side.standing',
+    file: 'merge/survival.ts',
+    from: 'if (!entry && !applyDeletes) continue',
+    to: 'if (!entry) continue',
     deletes: 'apply',
   },
   {
@@ -71,7 +71,7 @@ export const MUTANTS = [
   },
   {
     name: "a deleted directory's old files come back with an edit",
-    file: 'merge/merge.ts',
+    file: 'merge/survival.ts',
     from: '...deleted.map(emptied),',
     to: '',
     deletes: 'apply',

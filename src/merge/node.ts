@@ -22,6 +22,8 @@ export interface Marks {
   readonly resolved?: boolean
   /** A directory that was merged under `deletes: 'apply'`. */
   readonly applyDeletes?: boolean
+  /** A directory that a merge made and nobody edited, though it is no function of its parents alone. */
+  readonly derived?: boolean
 }
 
 export interface TreeNode {
@@ -220,16 +222,24 @@ export function readMarks(fields: Map<string, unknown>): Marks {
   return {
     time: Number.isSafeInteger(time) && (time as number) >= 0 ? (time as number) : undefined,
     forced: fields.get('forced') === true,
+    derived: fields.get('derived') === true,
     resolved: fields.get('resolved') === true,
     applyDeletes: fields.get('deletes') === 'apply',
   }
 }
 
 /** The keys that `readMarks` reads, of which only those that say something are present. */
-export function markFields({ time, forced, resolved, applyDeletes }: Marks): Record<string, unknown> {
+export function markFields({
+  time,
+  forced,
+  resolved,
+  applyDeletes,
+  derived,
+}: Marks): Record<string, unknown> {
   const fields: Record<string, unknown> = {}
   if (time !== undefined) fields.time = time
   if (forced) fields.forced = true
+  if (derived) fields.derived = true
   if (resolved) fields.resolved = true
   if (applyDeletes) fields.deletes = 'apply'
   return fields

@@ -53,24 +53,29 @@ export async function abandonedBy(
 }
 
 /**
- * Directories that are only a dropped version under new keys, which is no edit of it. If `kept` goes on
- * from that version they stand, since the merge has to end up under their keys.
+ * Directories that are no more than dropped versions, under new keys or merged with each other. If `kept`
+ * goes on from one of those they stand, since the merge has to end up with their keys and entries.
  */
-export async function staleCopies(
+export async function uneditedAmong(
   standing: readonly NodeRef[],
   dropped: readonly NodeRef[],
   kept: readonly NodeRef[],
   task?: Task,
 ): Promise<NodeRef[]> {
-  const copies: NodeRef[] = []
-  for (const version of dropped.length > 0 ? await ofKind('directory', standing) : []) {
-    const { copyOf } = await version.load()
-    const isOriginal = async (old: NodeRef): Promise<boolean> =>
-      ((await old.load()).copyOf ?? old.id) === copyOf &&
-      !(await some(await ofKind('directory', kept), (other) => descendsFrom(other, old, task)))
-    if (copyOf && (await some(dropped, isOriginal))) copies.push(version)
+  const unedited: NodeRef[] = []
+  for (const version of dropped.length > 0 ? standing : []) {
+    if (hasId(dropped, version)) continue
+    const { parents } = await version.lineage()
+    const { kind, copyOf, marks } = await version.load()
+    const sources = marks.derived && parents.every((parent) => hasId(dropped, parent)) ? [...parents] : []
+    for (const old of copyOf ? dropped : [])
+      if (((await old.load()).copyOf ?? old.id) === copyOf) sources.push(old)
+    if (kind === 'file' || sources.length === 0) continue
+    const directories = await ofKind('directory', kept)
+    if (!(await some(sources, (old) => some(directories, (other) => descendsFrom(other, old, task)))))
+      unedited.push(version)
   }
-  return copies
+  return unedited
 }
 
 /** Those of the directories that `deleter` gave up which no side has since put back under the name. */

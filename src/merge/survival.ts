@@ -1,6 +1,14 @@
 /** Which versions stand under one name of a directory, once its heads' deletes and replacements count. */
 import type { Task } from '../blocks/task.ts'
-import { bestCommonAncestors, byId, distinct, hasId, headsOf, independent } from '../history/graph.ts'
+import {
+  bestCommonAncestors,
+  byId,
+  descendsFrom,
+  distinct,
+  hasId,
+  headsOf,
+  independent,
+} from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
 import { correctedBases, type Pairing } from './bases.ts'
 import { type Head, type Heads, pairOf } from './heads.ts'
@@ -14,8 +22,8 @@ import {
   ofKind,
   replacing,
   type Side,
-  staleCopies,
   stillDeleted,
+  uneditedAmong,
 } from './replacements.ts'
 
 export interface Survivors {
@@ -77,8 +85,10 @@ export class Survival {
         gone.push(...dropped)
         side.shared.set(sides.get(other)!, shared)
         if (!entry && !applyDeletes) continue
-        const copies = this.#section.relocate ? await staleCopies(side.standing, dropped, offer, task) : []
-        side.standing = side.standing.filter((version) => !hasId(dropped, version) && !hasId(copies, version))
+        const unedited = await uneditedAmong(side.standing, dropped, offer, task)
+        side.standing = side.standing.filter(
+          (version) => !hasId(dropped, version) && !hasId(unedited, version),
+        )
       }
     }
     const all = [...sides.values()]
@@ -196,7 +206,15 @@ export class Survival {
     const successors = directories.filter(({ id }) => replaced.has(id))
     for (const [index, a] of successors.entries()) {
       for (const b of successors.slice(0, index)) {
-        bases.set(pairOf(standInFor(a), standInFor(b)), await bestCommonAncestors(a, b, task))
+        const common = await bestCommonAncestors(a, b, task)
+        // Unless one of them is an edit of what the other replaced.
+        for (const [one, other] of [
+          [a, b],
+          [b, a],
+        ]) {
+          for (const old of replaced.get(one.id)!) if (await descendsFrom(other, old, task)) common.push(old)
+        }
+        bases.set(pairOf(standInFor(a), standInFor(b)), await independent(common, task))
       }
     }
     const refs = await independent(standIns, task)
@@ -220,6 +238,14 @@ export class Survival {
         this.#section.seal(new Draft({ ...file, conflicts: [] }, highestFirst(parents))),
       )
     }
-    return [this.#section.seal(Object.assign(draft, { parents: highestFirst(parents), pure: false }))]
+    return [
+      this.#section.seal(
+        Object.assign(draft, {
+          parents: highestFirst(parents),
+          pure: false,
+          marks: { ...draft.marks, derived: true },
+        }),
+      ),
+    ]
   }
 }

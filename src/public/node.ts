@@ -86,13 +86,14 @@ const TRUE = Uint8Array.of(0xf5)
 /** The keys are written in canonical order. */
 export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array {
   const { size, content, conflicts, mergeHistory } = node
-  const { time, forced, applyDeletes, resolved } = node.marks
+  const { time, forced, applyDeletes, derived, resolved } = node.marks
   const metadata = hasOnlyTimes(node.metadata) ? undefined : encodeCbor(node.metadata)
   const extras = [
     size !== undefined,
     time !== undefined,
     forced,
     applyDeletes,
+    derived,
     resolved,
     conflicts.length,
     mergeHistory,
@@ -104,6 +105,7 @@ export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array
   if (time !== undefined) writer.text('time').count(time)
   if (forced) writer.text('forced').encoded(TRUE)
   if (applyDeletes) writer.text('deletes').text('apply')
+  if (derived) writer.text('derived').encoded(TRUE)
   writer.text('version').text('1.0.0').text('metadata')
   if (metadata) writer.encoded(metadata)
   else

@@ -29,6 +29,7 @@ test('the fast encoder writes the bytes that @ipld/dag-cbor writes, and they dec
       time: maybe(counts),
       forced: fc.boolean(),
       resolved: fc.boolean(),
+      derived: fc.boolean(),
       applyDeletes: fc.boolean(),
     }),
   })

@@ -14,6 +14,16 @@ function stepsOf(story: string): Step[] {
 
 const STORIES: [string, History['deletes'], string][] = [
   [
+    'a directory that only a merge made is no edit, so a file that was chosen over its parents stays alone',
+    'resurrect',
+    'A write a/b; B write a/b; A rm a; A write a/c; A mv a b; B merge A~1; A write a; B merge A~2 keepBoth; B mkdir c/a; A merge B~3; A resolve a greatest',
+  ],
+  [
+    'a replacement deletes what a rival kept of the old directory, though that replaced another',
+    'apply',
+    'A write a/a; B setMetadata a/a; B merge A keepBoth; A mv a/a a/b; C rm a; C mkdir b; A rm a/b; B mv a c; C merge B~2; C mv b a/b/a; B write a/a',
+  ],
+  [
     'a file that is copied back conflicts with the directory that once hid it',
     'apply',
     'A write a/a/b; C write a/b; D mv a/a/b b; D cp b a; D write a; B merge D,C; B write a/a/a; D cp b a',
