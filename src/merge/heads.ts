@@ -92,6 +92,15 @@ export class Heads {
     return { versions: distinct(shared), deleted: distinct(deleted) }
   }
 
+  /** The commonest case, which needs no block: of two heads, one has replaced the entry and the other left it alone. */
+  async onlyChange(name: string): Promise<NodeRef | undefined> {
+    const [a, b] = this.all.map(({ node }) => node.entries.get(name))
+    if (this.all.length !== 2 || !a || !b) return undefined
+    const bases = await this.bases(this.all[0], this.all[1])
+    const shared = bases.length === 1 ? bases[0].node.entries.get(name)?.id : undefined
+    return shared === a.id ? b : shared === b.id ? a : undefined
+  }
+
   /** Key by key: a change on one side is taken, a clash goes to the highest CID, `modified` is the latest. */
   async mergeMetadata(): Promise<Metadata> {
     const all = this.all.map(({ node }) => node.metadata)

@@ -172,6 +172,9 @@ class TreeMerge {
   }
 
   async #mergeEntry(heads: Heads, name: string, path: string): Promise<NodeRef | undefined> {
+    // A private entry has to be read, since it may have changed keys.
+    const changed = this.#section.succession ? undefined : await heads.onlyChange(name)
+    if (changed) return changed
     const { standing, offered, withdrawals, returned } = await this.#survival.of(heads, name, path)
     if (standing.length === 0) return undefined
     const merged = await this.#settle(standing, offered, path, withdrawals)
