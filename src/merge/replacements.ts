@@ -78,6 +78,26 @@ export async function uneditedAmong(
   return unedited
 }
 
+/**
+ * Directories that this side put back after a delete, and that step 3 dropped for a rival's edit of them.
+ * They still count against a third side that took in the delete and kept only a part.
+ */
+export async function putBack({ offer, standing, shared }: Side, task?: Task): Promise<NodeRef[]> {
+  const unaware = [...shared].filter(([, { versions }]) => versions.length === 0).map(([other]) => other)
+  const found: NodeRef[] = []
+  for (const version of unaware.length > 0 ? await ofKind('directory', offer) : []) {
+    if (hasId(standing, version)) continue
+    const goesOn = async (side: Side): Promise<boolean> =>
+      some(await ofKind('directory', side.offer), (other) => descendsFrom(other, version, task))
+    const droppers = [...shared]
+      .filter(([, { versions }]) => hasId(versions, version))
+      .map(([other]) => other)
+    if ((await some(unaware, goesOn)) && !(await some(droppers, async (side) => !(await goesOn(side)))))
+      found.push(version)
+  }
+  return found
+}
+
 /** Those of the directories that `deleter` gave up which no side has since put back under the name. */
 export async function stillDeleted(
   directories: readonly NodeRef[],

@@ -20,6 +20,7 @@ import {
   isOutdated,
   isWithdrawn,
   ofKind,
+  putBack,
   replacing,
   type Side,
   stillDeleted,
@@ -92,6 +93,8 @@ export class Survival {
       }
     }
     const all = [...sides.values()]
+    for (const side of all.length > 2 ? all : [])
+      side.standing = [...side.standing, ...(await putBack(side, task))]
     const deleted = distinct(all.flatMap(({ entry, gone }) => (entry ? [] : gone)))
     if (all.every(({ standing }) => standing.length === 0) && !(applyDeletes && deleted.length > 0)) {
       // Moves can bring versions back to a name, so that each head seems to have replaced the others'.

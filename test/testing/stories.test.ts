@@ -14,6 +14,11 @@ function stepsOf(story: string): Step[] {
 
 const STORIES: [string, History['deletes'], string][] = [
   [
+    'a directory that is moved back keeps its files, though a third replica had merged the move with an edit',
+    'apply',
+    'A write a/a; B mkdir a/c; C mv a c; D merge B,C; C mv c a; D mkdir b/b; B setMetadata a/c',
+  ],
+  [
     'a directory that only a merge made is no edit, so a file that was chosen over its parents stays alone',
     'resurrect',
     'A write a/b; B write a/b; A rm a; A write a/c; A mv a b; B merge A~1; A write a; B merge A~2 keepBoth; B mkdir c/a; A merge B~3; A resolve a greatest',
