@@ -15,15 +15,17 @@ interface Rivalry {
   readonly pair: readonly [NodeRef, NodeRef]
   /** Whether one of them goes back to a version that both sides had under this name. */
   isAtHome: boolean
+  /** Whether one of them was put back after a delete that the other's side took in. */
+  isPutBack: boolean
   readonly deleted: NodeRef[]
 }
 
 export async function correctedBases(sides: readonly Side[], task?: Task): Promise<Pairing[]> {
   const pairings: Pairing[] = []
-  for (const { pair, isAtHome, deleted } of await rivalries(sides, task)) {
+  for (const { pair, isAtHome, isPutBack, deleted } of await rivalries(sides, task)) {
     if (isAtHome && deleted.length === 0) continue
     const bases = await bestCommonAncestors(...pair, task)
-    if (!(await some(bases, async (base) => (await base.load()).entries.size > 0))) continue
+    if (!isPutBack && !(await some(bases, async (base) => (await base.load()).entries.size > 0))) continue
     // Both have taken in that delete, so an old entry that one has was put back. And where they came to this name
     // apart, what one lacks of their past says nothing: it may be missing because the other was moved away.
     const tombstones = await Promise.all((await ofKind('directory', distinct(deleted))).map(emptied))
@@ -39,9 +41,15 @@ async function rivalries(sides: readonly Side[], task: Task | undefined): Promis
       for (const a of await ofKind('directory', side.standing)) {
         for (const b of await ofKind('directory', other.standing)) {
           if (a.id === b.id) continue
-          const rivalry = found.get(pairOf(a, b)) ?? { pair: [a, b], isAtHome: false, deleted: [] }
+          const rivalry = found.get(pairOf(a, b)) ?? {
+            pair: [a, b],
+            isAtHome: false,
+            isPutBack: false,
+            deleted: [],
+          }
           rivalry.isAtHome ||=
             hasId(side.offer, b) || (await some(versions, (old) => descendsFrom(a, old, task)))
+          rivalry.isPutBack ||= versions.length === 0 && hasId(side.returned, a)
           rivalry.deleted.push(...deleted)
           found.set(pairOf(a, b), rivalry)
         }

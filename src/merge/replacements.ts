@@ -19,6 +19,8 @@ export interface Side {
   /** What this head once had under the name, in common with another, and has no longer. */
   readonly gone: NodeRef[]
   readonly shared: Map<Side, Shared>
+  /** See `putBack`. */
+  returned: readonly NodeRef[]
   /** See `abandonedBy`. */
   abandoned: readonly NodeRef[]
 }
@@ -80,7 +82,7 @@ export async function uneditedAmong(
 
 /**
  * Directories that this side put back after a delete, and that step 3 dropped for a rival's edit of them.
- * They still count against a third side that took in the delete and kept only a part.
+ * They still count against a third side that took in the delete, and has kept only a part or replaced it.
  */
 export async function putBack({ offer, standing, shared }: Side, task?: Task): Promise<NodeRef[]> {
   const unaware = [...shared].filter(([, { versions }]) => versions.length === 0).map(([other]) => other)
@@ -89,10 +91,12 @@ export async function putBack({ offer, standing, shared }: Side, task?: Task): P
     if (hasId(standing, version)) continue
     const goesOn = async (side: Side): Promise<boolean> =>
       some(await ofKind('directory', side.offer), (other) => descendsFrom(other, version, task))
+    const knewOf = async (side: Side): Promise<boolean> =>
+      (await goesOn(side)) || some(side.gone, (old) => descendsFrom(old, version, task))
     const droppers = [...shared]
       .filter(([, { versions }]) => hasId(versions, version))
       .map(([other]) => other)
-    if ((await some(unaware, goesOn)) && !(await some(droppers, async (side) => !(await goesOn(side)))))
+    if ((await some(unaware, knewOf)) && !(await some(droppers, async (side) => !(await goesOn(side)))))
       found.push(version)
   }
   return found

@@ -76,7 +76,15 @@ export class Survival {
     for (const head of heads.all) {
       const entry = head.node.entries.get(name)
       const offer = entry ? await headsOf(entry) : []
-      sides.set(head, { entry, offer, standing: offer, gone: [], shared: new Map(), abandoned: [] })
+      sides.set(head, {
+        entry,
+        offer,
+        standing: offer,
+        gone: [],
+        shared: new Map(),
+        returned: [],
+        abandoned: [],
+      })
     }
     for (const [head, side] of sides) {
       for (const other of side.entry ? heads.others(head) : []) {
@@ -93,8 +101,10 @@ export class Survival {
       }
     }
     const all = [...sides.values()]
-    for (const side of all.length > 2 ? all : [])
-      side.standing = [...side.standing, ...(await putBack(side, task))]
+    for (const side of all.length > 2 ? all : []) {
+      side.returned = await putBack(side, task)
+      side.standing = [...side.standing, ...side.returned]
+    }
     const deleted = distinct(all.flatMap(({ entry, gone }) => (entry ? [] : gone)))
     if (all.every(({ standing }) => standing.length === 0) && !(applyDeletes && deleted.length > 0)) {
       // Moves can bring versions back to a name, so that each head seems to have replaced the others'.
