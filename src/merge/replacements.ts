@@ -116,8 +116,13 @@ export async function stillDeleted(
       if (!(await some(known!, (old) => descendsFrom(version, old, task)))) arrivals.push(version)
     }
   }
+  // These are certainly older versions that were moved back, which outlive the delete of a later one too.
+  const movedBack = sides.flatMap(({ returned }) => returned)
+  for (const version of arrivals) if ((await version.load()).copyOf) movedBack.push(version)
   const deleted: NodeRef[] = []
   for (const old of directories) {
+    if (await some(movedBack, async (version) => (await bestCommonAncestors(version, old, task)).length > 0))
+      continue
     if (!(await some(arrivals, (version) => descendsFrom(version, old, task)))) deleted.push(old)
   }
   return deleted

@@ -14,6 +14,11 @@ function stepsOf(story: string): Step[] {
 
 const STORIES: [string, History['deletes'], string][] = [
   [
+    'a directory that is moved back keeps its files, though a third replica has deleted what was left of it',
+    'apply',
+    'A write a/a; B mkdir a/c; C mv a c; D merge B,C; C mv c a; D rm a; B setMetadata a/c',
+  ],
+  [
     'a directory that is moved back keeps its files, though a third replica has put another in its place',
     'apply',
     'A write a/a; B mkdir a/c; C mv a c; D merge B,C; C mv c a; D mkdir b/b; D mv b a; B setMetadata a/c',
