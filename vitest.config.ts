@@ -7,7 +7,11 @@ const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.met
 const extraSuites = ['interop', 'servers', 'browser', 'package']
 
 // These replace modules, so they cannot share a process with others, as the rest do to start faster.
-const mocking = ['test/crypto/*.test.ts', 'test/node/{import,export}.test.ts', 'test/private/names.test.ts']
+const mocking = [
+  'test/crypto/*.test.ts',
+  'test/node/folder/{import,export}.test.ts',
+  'test/private/keys/names.test.ts',
+]
 
 const suite = (name: string, test: object) => ({ extends: true as const, test: { name, ...test } })
 
@@ -15,7 +19,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: '#platform', replacement: source(`crypto/${process.env.WNFS_TEST_PLATFORM ?? 'node'}.ts`) },
-      { find: '#network', replacement: source('sync/network-node.ts') },
+      { find: '#network', replacement: source('sync/replica/network-node.ts') },
       { find: /^wnfs-sdk$/, replacement: source('index.ts') },
       { find: /^wnfs-sdk\/(\w+)$/, replacement: source('$1/index.ts') },
     ],

@@ -103,7 +103,7 @@ export const MUTANTS = [
   },
   {
     name: 'contents of one length count as equal',
-    file: 'merge/content.ts',
+    file: 'tree/content.ts',
     from: 'if (a.fingerprint === b.fingerprint) return true',
     to: 'if (a.size === b.size) return true',
   },

@@ -8,11 +8,12 @@ export {
   type Store,
 } from './blocks/store.ts'
 export type { Progress, TaskOptions } from './blocks/task.ts'
+export type * from './fs/api.ts'
 export type * from './root/api.ts'
 export { readCar, writeCar } from './root/archive.ts'
 export { compare } from './root/compare.ts'
 export { diff } from './root/diff.ts'
-export { FileSystem } from './root/file-system.ts'
+export { FileSystem } from './fs/file-system.ts'
 export { merge } from './root/merge.ts'
 export { resolvers } from './root/resolvers.ts'
 export { verify } from './root/verify.ts'

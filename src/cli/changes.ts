@@ -2,7 +2,8 @@
 import type { StructuredPatchHunk } from 'diff'
 import { hasCode } from '../blocks/errors.ts'
 import { decodeText } from '../blocks/text.ts'
-import type { Change, Reader } from '../root/api.ts'
+import type { Reader } from '../fs/api.ts'
+import type { Change } from '../root/api.ts'
 import type { Output, Style } from './output.ts'
 import { encodingOf, exactText, showBytes, showName, showText } from './text.ts'
 

@@ -5,7 +5,7 @@ import { type FileHandle, link, open, rename, rm, writeFile } from 'node:fs/prom
 import { basename, dirname, join } from 'node:path'
 import { pathError, quote } from '../blocks/errors.ts'
 import { CHUNK_BYTES, diskError, errnoOf, onDisk } from '../node/disk.ts'
-import { isStore } from '../node/store-folder.ts'
+import { isStore } from '../node/store/store-folder.ts'
 import type { Context } from './context.ts'
 import { Failure } from './failure.ts'
 

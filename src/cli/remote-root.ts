@@ -1,13 +1,13 @@
 import type { CID } from 'multiformats/cid'
 import { quote } from '../blocks/errors.ts'
 import type { Blockstore } from '../blocks/store.ts'
-import { type DiskStore, openStore } from '../node/store.ts'
+import { type DiskStore, openStore } from '../node/store/store.ts'
 import { merge } from '../root/merge.ts'
-import { fetchHeads } from '../sync/fetch-heads.ts'
+import { fetchHeads } from '../sync/replica/fetch-heads.ts'
 import type { Context } from './context.ts'
 import { Failure } from './failure.ts'
 import { connect, remoteAt } from './remotes.ts'
-import { scratchFolder } from './roots.ts'
+import { scratchFolder } from './scratch-folder.ts'
 import { findStore, useStore } from './store.ts'
 
 /** The merge of a remote's heads. Its blocks go to the store, where there is one, so only what is new travels. */

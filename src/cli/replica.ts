@@ -1,6 +1,6 @@
-import type { DiskStore } from '../node/store.ts'
+import type { DiskStore } from '../node/store/store.ts'
 import type { Resolver } from '../root/api.ts'
-import { Replica } from '../sync/replica.ts'
+import { Replica } from '../sync/replica/replica.ts'
 import type { Context } from './context.ts'
 import { connect, type KnownRemote, knownRemotes } from './remotes.ts'
 import { headOf } from './store.ts'

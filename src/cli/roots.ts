@@ -1,19 +1,18 @@
 // A root on the command line is a CAR file, HEAD, a CID in the store, or a remote's URL.
-import { mkdtempSync, rmSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { CID } from 'multiformats/cid'
 import { Blocks } from '../blocks/blocks.ts'
 import { quote } from '../blocks/errors.ts'
 import { parseLink, toCid, toLink } from '../blocks/link.ts'
 import { type Blockstore, MemoryBlockstore } from '../blocks/store.ts'
-import { openCar } from '../node/car-file.ts'
-import { diskError, onDisk } from '../node/disk.ts'
+import { openCar } from '../node/store/car-file.ts'
+import { diskError } from '../node/disk.ts'
 import { loadRoot } from '../root/root-block.ts'
 import type { Context } from './context.ts'
 import { Failure, withHints } from './failure.ts'
 import { readInput, statOf } from './files.ts'
+import { scratchFolder } from './scratch-folder.ts'
 import { headOf, useStore } from './store.ts'
 
 export interface OpenRoot {
@@ -83,13 +82,6 @@ export function cidIn(text: string): CID | undefined {
   } catch {
     return undefined
   }
-}
-
-/** A folder that is removed when the command ends. */
-export function scratchFolder(context: Context): string {
-  const folder = onDisk(tmpdir(), () => mkdtempSync(join(tmpdir(), 'wnfs-')))
-  context.defer(() => rmSync(folder, { recursive: true, force: true }))
-  return folder
 }
 
 async function openFile(context: Context, name: string): Promise<Omit<OpenRoot, 'kind'>> {

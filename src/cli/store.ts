@@ -3,8 +3,8 @@ import { dirname, join } from 'node:path'
 import type { CID } from 'multiformats/cid'
 import { quote } from '../blocks/errors.ts'
 import { onDisk } from '../node/disk.ts'
-import { isStore } from '../node/store-folder.ts'
-import type { DiskStore } from '../node/store.ts'
+import { isStore } from '../node/store/store-folder.ts'
+import type { DiskStore } from '../node/store/store.ts'
 import type { Context } from './context.ts'
 import { Failure, withHints } from './failure.ts'
 import { statOf } from './files.ts'
@@ -85,7 +85,7 @@ export async function headOf(store: DiskStore): Promise<CID> {
 }
 
 function open(context: Context, place: string, create: boolean): Promise<DiskStore> {
-  const opening = import('../node/store.ts').then(async ({ openStore }) => {
+  const opening = import('../node/store/store.ts').then(async ({ openStore }) => {
     const store = await openStore(place, { create })
     context.defer(() => store.close())
     return store

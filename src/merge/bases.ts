@@ -2,7 +2,7 @@
 import type { Task } from '../blocks/task.ts'
 import { bestCommonAncestors, descendsFrom, distinct, hasId } from '../history/graph.ts'
 import { pairOf } from './heads.ts'
-import type { NodeRef } from './node.ts'
+import type { NodeRef } from '../tree/node.ts'
 import { emptied, ofKind, type Side, some } from './replacements.ts'
 
 /** Two directories, and the bases to merge them by. */

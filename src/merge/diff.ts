@@ -1,11 +1,12 @@
 /** The tree diff of both sections. */
 import { withPath } from '../blocks/errors.ts'
 import type { Task } from '../blocks/task.ts'
-import { sameContent } from './content.ts'
-import { sameApartFromTimes } from './metadata.ts'
-import { sortNames } from './names.ts'
-import { childOf, type NodeRef, type Subtree, type TreeNode } from './node.ts'
-import { loadAt, TreeGuard, type Visited, walkTree } from './walk.ts'
+import { sameContent } from '../tree/content.ts'
+import { sameApartFromTimes } from '../tree/metadata.ts'
+import { sortNames } from '../tree/names.ts'
+import type { NodeRef, TreeNode } from '../tree/node.ts'
+import { childOf, type Subtree } from '../tree/section.ts'
+import { loadAt, TreeGuard, type Visited, walkTree } from '../tree/walk.ts'
 
 export interface Change {
   type: 'added' | 'removed' | 'modified' | 'moved'

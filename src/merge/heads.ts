@@ -1,7 +1,15 @@
 import type { Task } from '../blocks/task.ts'
 import { bestCommonAncestors, distinct, hasId, headsOf } from '../history/graph.ts'
-import { getValue, keysOf, latest, type Metadata, modifiedTime, sameValue, setValue } from './metadata.ts'
-import type { NodeRef, TreeNode } from './node.ts'
+import {
+  getValue,
+  keysOf,
+  latest,
+  type Metadata,
+  modifiedTime,
+  sameValue,
+  setValue,
+} from '../tree/metadata.ts'
+import type { NodeRef, TreeNode } from '../tree/node.ts'
 
 export interface Head {
   readonly ref: NodeRef

@@ -6,8 +6,9 @@
 import type { Task } from '../blocks/task.ts'
 import { bestCommonAncestors, descendsFrom, distinct, hasId } from '../history/graph.ts'
 import type { Shared } from './heads.ts'
-import { getValue, keysOf, sameValue } from './metadata.ts'
-import { Draft, type Kind, type NodeRef } from './node.ts'
+import { getValue, keysOf, sameValue } from '../tree/metadata.ts'
+import { Draft } from '../tree/draft.ts'
+import type { Kind, NodeRef } from '../tree/node.ts'
 
 /** One head's part in the merge of one name. */
 export interface Side {

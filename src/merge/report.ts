@@ -1,6 +1,6 @@
-import { sortNames } from './names.ts'
-import type { NodeRef } from './node.ts'
-import { loadAt, TreeGuard } from './walk.ts'
+import { sortNames } from '../tree/names.ts'
+import type { NodeRef } from '../tree/node.ts'
+import { loadAt, TreeGuard } from '../tree/walk.ts'
 
 interface Return {
   readonly path: string

@@ -12,7 +12,9 @@ import {
 import { highestFirst } from '../history/stored-version.ts'
 import { correctedBases, type Pairing } from './bases.ts'
 import { type Head, type Heads, pairOf } from './heads.ts'
-import { Draft, type NodeRef, type Section, type Withdrawal } from './node.ts'
+import { Draft } from '../tree/draft.ts'
+import type { NodeRef } from '../tree/node.ts'
+import type { Section, Withdrawal } from '../tree/section.ts'
 import {
   abandonedBy,
   areUntouched,

@@ -5,10 +5,11 @@ import { WnfsError } from '../blocks/errors.ts'
 import type { Link } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import { createSha256, randomBytes, seal, sha256, unseal } from '../crypto/index.ts'
-import { chunked } from '../merge/content.ts'
-import type { Bytes, Content } from '../merge/node.ts'
-import type { Forest } from './forest.ts'
-import { labelOf, type Names } from './names.ts'
+import { chunked } from '../tree/content.ts'
+import type { Content } from '../tree/node.ts'
+import type { Bytes } from '../tree/section.ts'
+import type { Forest } from './forest/forest.ts'
+import { labelOf, type Names } from './keys/names.ts'
 
 /** With its nonce and tag a block is 256 KiB. rs-wnfs misreads ranges at any other size. */
 const BLOCK_CONTENT_BYTES = 262_104

@@ -1,8 +1,10 @@
 /** Under whose keys a merged node goes on. Whoever was shut out before the merge must stay out after it. */
 import { bestCommonAncestors, descendsFrom, hasId, headsOf } from '../history/graph.ts'
-import { Draft, type NodeRef, type Succession, type Withdrawal } from '../merge/node.ts'
+import { Draft } from '../tree/draft.ts'
+import type { NodeRef } from '../tree/node.ts'
+import type { Succession, Withdrawal } from '../tree/section.ts'
 import { some } from '../merge/replacements.ts'
-import { trackOf } from './header.ts'
+import { trackOf } from './keys/header.ts'
 import type { Revision } from './revision.ts'
 
 /** The stored revisions whose identity a node continues. */

@@ -1,12 +1,12 @@
 import type { Blocks } from '../blocks/blocks.ts'
 import { toBinary } from '../blocks/bytes.ts'
 import { Cache } from '../blocks/cache.ts'
-import type { AccessKey } from './access-key.ts'
-import { type Header, trackOf } from './header.ts'
+import type { AccessKey } from './keys/access-key.ts'
+import { type Header, trackOf } from './keys/header.ts'
 import { Memos } from './memo.ts'
-import { labelOf, Names, type Setup } from './names.ts'
-import { distance, type Ratchet } from './ratchet.ts'
-import type { PrivateNode, Revision } from './revision.ts'
+import { labelOf, Names, type Setup } from './keys/names.ts'
+import { distance, type Ratchet } from './keys/ratchet.ts'
+import type { PrivateNode, Revision, RevisionSource } from './revision.ts'
 
 export interface RevisionName {
   readonly name: Uint8Array
@@ -17,7 +17,7 @@ const CACHED_NODE_BYTES = 32 * 1024 * 1024
 const CACHED_REVISIONS = 50_000
 
 /** One access key, and what has been learnt with it. None of it depends on which forest is being read. */
-export class Keyring {
+export class Keyring implements RevisionSource {
   readonly blocks: Blocks
   readonly key: AccessKey
   readonly names: Names

@@ -11,7 +11,7 @@ import { asBytes, asLink, asList, asMap, decodeCbor, encodeCbor } from '../block
 import { type Link, toCid } from '../blocks/link.ts'
 import type { LogEntry } from '../history/log.ts'
 import { deriveKey, seal, sha256, unseal } from '../crypto/index.ts'
-import { type Ratchet, readRatchet } from './ratchet.ts'
+import { type Ratchet, readRatchet } from './keys/ratchet.ts'
 
 const KEY_CONTEXT = 'wnfs-sdk/1/memo key from access key'
 const EPOCH_BYTES = 12

@@ -14,9 +14,10 @@ import {
 } from '../blocks/cbor.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import { type Link, toCid } from '../blocks/link.ts'
-import { type Metadata, readMetadata } from '../merge/metadata.ts'
-import { checkStoredName } from '../merge/names.ts'
-import { type Kind, markFields, type Marks, readMarks } from '../merge/node.ts'
+import { type Metadata, readMetadata } from '../tree/metadata.ts'
+import { checkStoredName } from '../tree/names.ts'
+import { markFields, type Marks, readMarks } from '../tree/marks.ts'
+import type { Kind } from '../tree/node.ts'
 import { InlineContent, type PrivateContent } from './content.ts'
 
 const DIRECTORY = 'wnfs/priv/dir'

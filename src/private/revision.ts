@@ -1,22 +1,34 @@
+/** One stored revision of a private node: decrypting it, and finding the revisions that it came from. */
+import type { Blocks } from '../blocks/blocks.ts'
 import { equalBytes, fromBinary, toBinary } from '../blocks/bytes.ts'
+import type { Cache } from '../blocks/cache.ts'
 import { asLink, decodeCbor } from '../blocks/cbor.ts'
 import { blockError, type Link } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
 import { unseal, unwrap } from '../crypto/index.ts'
 import { byId, type Lineage } from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
-import type { NodeRef, TreeNode } from '../merge/node.ts'
-import { decryptHeader, type Header, trackOf } from './header.ts'
-import type { Keyring } from './keyring.ts'
-import type { KeyedLink, Memo } from './memo.ts'
+import type { NodeRef, TreeNode } from '../tree/node.ts'
+import { decryptHeader, type Header, trackOf } from './keys/header.ts'
+import type { KeyedLink, Memo, Memos } from './memo.ts'
 import { decodePrivateBlock, type PrivateBlock } from './node.ts'
-import { advance, distance, type Ratchet, snapshotKey, temporalKey } from './ratchet.ts'
+import { advance, distance, type Ratchet, snapshotKey, temporalKey } from './keys/ratchet.ts'
 
 export interface PrivateNode
   extends TreeNode, Pick<PrivateBlock, 'header' | 'backlinks' | 'replaces' | 'mergeHistory'> {
   readonly entries: ReadonlyMap<string, Revision>
   /** Present if the node was written with the keyring's own key. */
   readonly memo: Memo | undefined
+}
+
+/** What a revision needs of the keyring that it was reached with, which documents these. */
+export interface RevisionSource {
+  readonly blocks: Blocks
+  readonly memos: Memos | undefined
+  readonly nodes: Cache<string, PrivateNode>
+  readonly met: Cache<string, Revision>
+  revisionName(header: Header): { readonly label: Uint8Array }
+  earliest(header: Header): Ratchet
 }
 
 /** The directory entry through which a node was reached. */
@@ -46,13 +58,13 @@ export class Revision implements NodeRef {
   readonly snapshotKey: Uint8Array
   readonly slot: Slot | undefined
   readonly rotations: number
-  readonly #keyring: Keyring
+  readonly #keyring: RevisionSource
   readonly #successor: Revision | undefined
   #temporalKey: RevisionKeys['temporalKey']
   #label: Uint8Array | undefined
   #header: Header | undefined
 
-  constructor(keyring: Keyring, id: Link, keys: RevisionKeys) {
+  constructor(keyring: RevisionSource, id: Link, keys: RevisionKeys) {
     this.#keyring = keyring
     this.id = id
     this.snapshotKey = keys.snapshotKey
@@ -64,7 +76,11 @@ export class Revision implements NodeRef {
     this.#header = keys.header
   }
 
-  static of(keyring: Keyring, { id, temporalKey: key }: KeyedLink, more?: Partial<RevisionKeys>): Revision {
+  static of(
+    keyring: RevisionSource,
+    { id, temporalKey: key }: KeyedLink,
+    more?: Partial<RevisionKeys>,
+  ): Revision {
     return new Revision(keyring, id, { ...more, temporalKey: key, snapshotKey: snapshotKey(key) })
   }
 

@@ -2,10 +2,10 @@
 import type { Link } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
 import { unseal } from '../crypto/index.ts'
-import type { Forest } from './forest.ts'
-import type { Header } from './header.ts'
+import type { Forest } from './forest/forest.ts'
+import type { Header } from './keys/header.ts'
 import type { Keyring } from './keyring.ts'
-import { advance, snapshotKey, temporalKey } from './ratchet.ts'
+import { advance, snapshotKey, temporalKey } from './keys/ratchet.ts'
 import { openBacklink, Revision, type RevisionKeys } from './revision.ts'
 
 /** What revisions of one node share with the entry that led to it. */

@@ -4,20 +4,13 @@ import type { Task } from '../blocks/task.ts'
 import { headsOf } from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
 import { mergeTrees } from '../merge/merge.ts'
-import { sortNames } from '../merge/names.ts'
-import {
-  type Bytes,
-  type Content,
-  Draft,
-  isOpen,
-  type NodeRef,
-  type Section,
-  type Succession,
-  type Withdrawal,
-} from '../merge/node.ts'
+import { sortNames } from '../tree/names.ts'
+import { Draft, isOpen } from '../tree/draft.ts'
+import type { Content, NodeRef } from '../tree/node.ts'
+import type { Bytes, Section, Succession, Withdrawal } from '../tree/section.ts'
 import { ContentReader, type PrivateContent, writePrivateContent } from './content.ts'
-import type { Forest } from './forest.ts'
-import { trackOf } from './header.ts'
+import type { Forest } from './forest/forest.ts'
+import { trackOf } from './keys/header.ts'
 import { anchorsOf, chooseSuccession } from './identity.ts'
 import type { Keyring } from './keyring.ts'
 import { Revision } from './revision.ts'

@@ -2,10 +2,10 @@
 import type { Blocks } from '../blocks/blocks.ts'
 import { type Link, RAW } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
-import type { AccessKey } from './access-key.ts'
-import { decryptShare, encryptShare, modulusOf } from './exchange.ts'
-import type { Forest, ForestPair } from './forest.ts'
-import { labelOf, Names } from './names.ts'
+import type { AccessKey } from './keys/access-key.ts'
+import { decryptShare, encryptShare, modulusOf } from './keys/exchange-key.ts'
+import type { Forest, ForestPair } from './forest/forest.ts'
+import { labelOf, Names } from './keys/names.ts'
 
 /** The shares from one sender to one device in counter order, and the name that the next one gets. */
 async function sharesTo(

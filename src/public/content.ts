@@ -3,8 +3,8 @@ import type { Blocks } from '../blocks/blocks.ts'
 import { LIMITS } from '../blocks/limits.ts'
 import { blockError, codecOf, DAG_PB, type Link, RAW } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
-import { chunked } from '../merge/content.ts'
-import type { Bytes } from '../merge/node.ts'
+import { chunked } from '../tree/content.ts'
+import type { Bytes } from '../tree/section.ts'
 import { decodeUnixfs, type FilePart, stageFileNode, sum, type UnixfsBlock, UnixfsType } from './unixfs.ts'
 
 const CHUNK_BYTES = 262_144

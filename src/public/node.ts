@@ -11,25 +11,15 @@ import {
 } from '../blocks/cbor.ts'
 import { canonicalOrder, CborWriter } from '../blocks/cbor-writer.ts'
 import type { Link } from '../blocks/link.ts'
-import { type Ancestry, readAncestry } from '../history/stored-version.ts'
-import { type Metadata, readMetadata } from '../merge/metadata.ts'
-import { checkStoredName, nameBytes } from '../merge/names.ts'
-import { type Kind, type Marks, readMarks } from '../merge/node.ts'
+import { readAncestry } from '../history/stored-version.ts'
+import { type Metadata, readMetadata } from '../tree/metadata.ts'
+import { checkStoredName, nameBytes } from '../tree/names.ts'
+import { readMarks } from '../tree/marks.ts'
+import type { PublicBlock } from './block.ts'
 import { decodePlainNode } from './plain-node.ts'
 
 const DIRECTORY = 'wnfs/pub/dir'
 const FILE = 'wnfs/pub/file'
-
-export interface PublicBlock<Entry = Link> extends Ancestry {
-  readonly kind: Kind
-  readonly metadata: Metadata
-  readonly entries: ReadonlyMap<string, Entry>
-  readonly content: Link | undefined
-  /** Beside the metadata and not in it, so that rs-wnfs drops it on an edit and it is never stale. */
-  readonly size: number | undefined
-  readonly conflicts: readonly Link[]
-  readonly marks: Marks
-}
 
 const NO_LINKS = new Map<string, never>()
 

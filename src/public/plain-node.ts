@@ -1,8 +1,8 @@
 /** A short cut for the public nodes that most trees consist of. It gives what the full decoder would. */
 import { CborReader, CborType } from '../blocks/cbor-reader.ts'
 import type { Link } from '../blocks/link.ts'
-import { isName } from '../merge/names.ts'
-import type { PublicBlock } from './node.ts'
+import { isName } from '../tree/names.ts'
+import type { PublicBlock } from './block.ts'
 
 // Runs of CBOR. The byte before each key is 0x60 plus its length.
 const FILE = '\xa1\x6dwnfs/pub/file'

@@ -1,9 +1,9 @@
 /** The `pretty` section: the public tree as a plain UnixFS directory, a function of that tree alone. */
 import { codecOf, DAG_PB, type Link } from '../blocks/link.ts'
-import { readAll } from '../merge/content.ts'
-import { sortNames } from '../merge/names.ts'
-import { isSymlink, type NodeRef, type TreeNode } from '../merge/node.ts'
-import { checkDepth, loadAt, TreeGuard } from '../merge/walk.ts'
+import { readAll } from '../tree/content.ts'
+import { sortNames } from '../tree/names.ts'
+import { isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
+import { checkDepth, loadAt, TreeGuard } from '../tree/walk.ts'
 import { canonicalUnixfs } from './content.ts'
 import { contentLink, type PublicSection } from './section.ts'
 import { decodeUnixfs, stageDirectory, stageSymlink, type Subgraph } from './unixfs.ts'

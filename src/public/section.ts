@@ -3,9 +3,12 @@ import { codecOf, DAG_CBOR, type Link, RAW } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import type { Lineage } from '../history/graph.ts'
 import { type Ancestry, storedLineage } from '../history/stored-version.ts'
-import { type Bytes, type Content, Draft, type NodeRef, type Section, type TreeNode } from '../merge/node.ts'
+import { Draft } from '../tree/draft.ts'
+import type { Content, NodeRef, TreeNode } from '../tree/node.ts'
+import type { Bytes, Section } from '../tree/section.ts'
 import { readUnixfs, unixfsSize, writeUnixfs } from './content.ts'
-import { decodeWithEntries, encodePublicBlock, type PublicBlock } from './node.ts'
+import type { PublicBlock } from './block.ts'
+import { decodeWithEntries, encodePublicBlock } from './node.ts'
 
 export type PublicNode = TreeNode & Ancestry
 

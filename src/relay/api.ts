@@ -1,4 +1,4 @@
-import type { Served } from '../sync/peer.ts'
+import type { Served } from '../sync/host/peer.ts'
 
 /** An S3 bucket that exists, and the keys to it. They are never looked for anywhere else. */
 export interface S3Options {

@@ -3,15 +3,15 @@ import { createServer, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { messageOf, quote, WnfsError } from '../blocks/errors.ts'
 import type { Relay, RelayOptions } from './api.ts'
-import type { Backend } from './backend.ts'
-import { openEmbedded } from './embedded.ts'
-import { Gate } from './gate.ts'
-import { Live } from './live.ts'
-import { Metrics } from './metrics.ts'
-import { openPeers } from './peers.ts'
-import { Requests } from './requests.ts'
-import { openScaleOut } from './scale-out.ts'
-import type { Services } from './services.ts'
+import type { Backend } from './storage/backend.ts'
+import { openEmbedded } from './storage/embedded.ts'
+import { AdmissionControl } from './http/admission.ts'
+import { Live } from './http/live-sockets.ts'
+import { Metrics } from './http/metrics.ts'
+import { openPeers } from './storage/peers.ts'
+import { Requests } from './http/requests.ts'
+import { openScaleOut } from './storage/scale-out.ts'
+import type { Services } from './http/services.ts'
 import { type Settings, settingsFrom } from './settings.ts'
 import { Tokens } from './tokens.ts'
 
@@ -31,8 +31,8 @@ export async function startRelay(options: RelayOptions): Promise<Relay> {
   }
   const backend = await openBackend(options?.storage, report)
   const tokens = new Tokens(backend, settings.adminToken)
-  const gate = new Gate(tokens, settings.limits)
-  const services: Services = { settings, backend, tokens, gate, metrics, report }
+  const admissions = new AdmissionControl(tokens, settings.limits)
+  const services: Services = { settings, backend, tokens, admissions, metrics, report }
   const [requests, live] = [new Requests(services), new Live(services)]
 
   const server = createServer(TIMEOUTS, (request, response) => requests.accept(request, response))

@@ -1,5 +1,5 @@
 import { quote, WnfsError } from '../blocks/errors.ts'
-import { cleanToken } from '../sync/remote.ts'
+import { cleanToken } from '../sync/replica/http-remote.ts'
 import type { RelayLimits, RelayOptions } from './api.ts'
 import { newToken } from './tokens.ts'
 

@@ -1,10 +1,10 @@
 // The admin's side of the token routes. It loads nothing of the server.
 import { quote, WnfsError } from '../blocks/errors.ts'
 import { checkSignal } from '../blocks/task.ts'
-import { unreachable } from '../sync/faults.ts'
-import { cleanToken, parseRemoteUrl } from '../sync/remote.ts'
-import { PROTOCOL_VERSION } from '../sync/protocol.ts'
-import { refusalOf } from '../sync/refusal.ts'
+import { unreachable } from '../sync/protocol/errors.ts'
+import { cleanToken, parseRemoteUrl } from '../sync/replica/http-remote.ts'
+import { PROTOCOL_VERSION } from '../sync/protocol/messages.ts'
+import { refusalOf } from '../sync/replica/http-errors.ts'
 import type { AdminOptions, IssueOptions, TokenInfo } from './api.ts'
 
 const TIMEOUT_MILLISECONDS = 60_000

@@ -1,7 +1,7 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
 import { quote, WnfsError } from '../blocks/errors.ts'
 import type { Access, TokenInfo } from './api.ts'
-import type { Backend, TokenRecord } from './backend.ts'
+import type { Backend, TokenRecord } from './storage/backend.ts'
 
 const ISSUED_TOKEN = /^wnfs_[\da-f]{64}$/
 const TOKEN_ID = /^[\da-f]{16}$/

@@ -5,19 +5,13 @@ import { LIMITS } from '../blocks/limits.ts'
 import { type Link, parseLink, showLink, toCid } from '../blocks/link.ts'
 import type { Task } from '../blocks/task.ts'
 import { byId } from '../history/graph.ts'
-import { readAll, sameContent } from '../merge/content.ts'
-import { modifiedTime, setValue } from '../merge/metadata.ts'
-import { nameBytes } from '../merge/names.ts'
-import {
-  Draft,
-  isOpen,
-  isSymlink,
-  type NodeRef,
-  type Section,
-  storedVersions,
-  type TreeNode,
-} from '../merge/node.ts'
-import { type Visited, walkTree } from '../merge/walk.ts'
+import { readAll, sameContent } from '../tree/content.ts'
+import { modifiedTime, setValue } from '../tree/metadata.ts'
+import { nameBytes } from '../tree/names.ts'
+import { Draft, isOpen, storedVersions } from '../tree/draft.ts'
+import { isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
+import type { Section } from '../tree/section.ts'
+import { type Visited, walkTree } from '../tree/walk.ts'
 import type { Conflict, ConflictVersion, EntryType, Resolution } from './api.ts'
 import type { Editor } from './editor.ts'
 import { Input } from './input.ts'

@@ -1,7 +1,9 @@
 import { pathError } from '../blocks/errors.ts'
-import { type Metadata, sameMetadata } from '../merge/metadata.ts'
-import { Draft, isOpen, type NodeRef, type Subtree } from '../merge/node.ts'
-import type { ForestPair } from '../private/forest.ts'
+import { type Metadata, sameMetadata } from '../tree/metadata.ts'
+import { Draft, isOpen } from '../tree/draft.ts'
+import type { NodeRef } from '../tree/node.ts'
+import type { Subtree } from '../tree/section.ts'
+import type { ForestPair } from '../private/forest/forest.ts'
 import { checkParents, follow, type Path, type Trail, type Trees } from './paths.ts'
 import type { Snapshot } from './snapshot.ts'
 

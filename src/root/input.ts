@@ -3,8 +3,9 @@ import { encodeCbor } from '../blocks/cbor.ts'
 import { messageOf, pathError, WnfsError } from '../blocks/errors.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import { checkSignal, type Task } from '../blocks/task.ts'
-import { copyValue, type Metadata, setValue } from '../merge/metadata.ts'
-import type { Bytes, Content, Section } from '../merge/node.ts'
+import { copyValue, type Metadata, setValue } from '../tree/metadata.ts'
+import type { Content } from '../tree/node.ts'
+import type { Bytes, Section } from '../tree/section.ts'
 import type { FileData, MetadataPatch } from './api.ts'
 
 /** A public chunk. Each block then has a buffer of its own, and a large copy is freed as it is stored. */

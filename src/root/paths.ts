@@ -1,7 +1,8 @@
 import { pathError, withPath, WnfsError } from '../blocks/errors.ts'
-import { checkName } from '../merge/names.ts'
-import { childOf, type NodeRef, type Section, type Subtree, type TreeNode } from '../merge/node.ts'
-import { checkDepth } from '../merge/walk.ts'
+import { checkName } from '../tree/names.ts'
+import type { NodeRef, TreeNode } from '../tree/node.ts'
+import { childOf, type Section, type Subtree } from '../tree/section.ts'
+import { checkDepth } from '../tree/walk.ts'
 
 export const PUBLIC = '/public'
 export const EXCHANGE = '/exchange'

@@ -1,7 +1,7 @@
 import { decoding } from '../blocks/cbor.ts'
 import { codecOf, DAG_PB, type Link, RAW, toLink } from '../blocks/link.ts'
 import { decodeLogEntry } from '../history/log.ts'
-import { forestLinks } from '../private/forest.ts'
+import { forestLinks } from '../private/forest/forest.ts'
 import { decodeDagPb } from '../public/protobuf.ts'
 import { decodePublicBlock } from '../public/node.ts'
 import { decodeUnixfs } from '../public/unixfs.ts'

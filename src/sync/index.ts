@@ -11,6 +11,6 @@ export type {
   SyncState,
   SyncStatus,
 } from './api.ts'
-export { remote, type RemoteOptions } from './remote.ts'
-export { peer, type PeerOptions, type Served } from './peer.ts'
-export { type CloneOptions, Replica, type ReplicaOptions } from './replica.ts'
+export { remote, type RemoteOptions } from './replica/http-remote.ts'
+export { peer, type PeerOptions, type Served } from './host/peer.ts'
+export { type CloneOptions, Replica, type ReplicaOptions } from './replica/replica.ts'

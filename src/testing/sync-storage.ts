@@ -1,5 +1,5 @@
 import type { Link } from '../blocks/link.ts'
-import type { HeadChange, HostStorage, LinkedBlock, Mark } from '../sync/storage.ts'
+import type { HeadChange, HostStorage, LinkedBlock, Mark } from '../sync/protocol/storage.ts'
 
 /** What a relay keeps for one file system, in memory. */
 export class MemoryHostStorage implements HostStorage {

@@ -1,6 +1,6 @@
 import { hasCode, messageOf } from '../blocks/errors.ts'
 import { type Reader, verify, WnfsError } from '../index.ts'
-import { Host } from '../sync/host.ts'
+import { Host } from '../sync/host/host.ts'
 import { peer, type Remote, Replica } from '../sync/index.ts'
 import { MemoryHostStorage } from './sync-storage.ts'
 import { type FaultyRemote, faultyRemote, type NetworkFaults, seededRandom } from './sync-transport.ts'

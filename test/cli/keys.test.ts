@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { encodeAccessKey, parseKey } from '../../src/private/access-key.ts'
+import { encodeAccessKey, parseKey } from '../../src/private/keys/access-key.ts'
 import { Machine } from './machine.ts'
 
 const modeOf = (file: string): number => statSync(file).mode & 0o777

@@ -14,9 +14,9 @@ export async function loadOn(platform: (typeof PLATFORMS)[number]) {
     primitives,
     ...(await import('../../src/crypto/index.ts')),
     ...(await import('../../src/crypto/primes.ts')),
-    ...(await import('../../src/private/access-key.ts')),
-    ...(await import('../../src/private/names.ts')),
-    ...(await import('../../src/private/ratchet.ts')),
+    ...(await import('../../src/private/keys/access-key.ts')),
+    ...(await import('../../src/private/keys/names.ts')),
+    ...(await import('../../src/private/keys/ratchet.ts')),
   }
   vi.doUnmock('#platform')
   return modules

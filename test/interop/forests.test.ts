@@ -4,12 +4,12 @@ import { expect, test } from 'vitest'
 import { Blocks } from '../../src/blocks/blocks.ts'
 import { parseLink } from '../../src/blocks/link.ts'
 import { MemoryBlockstore } from '../../src/blocks/store.ts'
-import { parseKey } from '../../src/private/access-key.ts'
-import { decryptShare, modulusOf } from '../../src/private/exchange.ts'
-import { Forest } from '../../src/private/forest.ts'
-import { labelOf, Names } from '../../src/private/names.ts'
+import { parseKey } from '../../src/private/keys/access-key.ts'
+import { decryptShare, modulusOf } from '../../src/private/keys/exchange-key.ts'
+import { Forest } from '../../src/private/forest/forest.ts'
+import { labelOf, Names } from '../../src/private/keys/names.ts'
 import { fromHex } from '../crypto/seeded.ts'
-import { rehashed } from '../private/forest-samples.ts'
+import { rehashed } from '../private/forest/forest-samples.ts'
 
 const blocks = new Blocks(new MemoryBlockstore())
 const read = (file: string): Buffer =>

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest'
 import { decodeCbor, encodeCbor } from '../../src/blocks/cbor.ts'
 import { linkFor, RAW } from '../../src/blocks/link.ts'
 import { searchKeys } from '../../src/crypto/blake3.ts'
-import type { Ratchet } from '../../src/private/ratchet.ts'
+import type { Ratchet } from '../../src/private/keys/ratchet.ts'
 import { loadOn, PLATFORMS } from '../crypto/platforms.ts'
 
 const bytes = (text: string): Uint8Array => new Uint8Array(Buffer.from(text, 'hex'))

@@ -75,7 +75,7 @@ export function bundleWriter(): string {
     new URL(`../../node_modules/.cache/writer-${crypto.randomUUID()}.mjs`, import.meta.url),
   )
   buildSync({
-    entryPoints: [fileURLToPath(new URL('writer.ts', import.meta.url))],
+    entryPoints: [fileURLToPath(new URL('store/writer.ts', import.meta.url))],
     outfile,
     bundle: true,
     platform: 'node',

@@ -12,7 +12,7 @@ import {
   PublicDirectory,
 } from 'wnfs'
 import { FileSystem, type Key, MemoryBlockstore } from 'wnfs-sdk'
-import { encodeAccessKey, parseKey } from '../../src/private/access-key.ts'
+import { encodeAccessKey, parseKey } from '../../src/private/keys/access-key.ts'
 import { describeBytes, type Tree } from './listing.ts'
 
 type Section = 'public' | 'exchange' | 'private'

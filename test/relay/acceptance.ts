@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { issueToken, listTokens, type RelayOptions, revokeToken } from 'wnfs-sdk/relay'
 import { showLink, toLink } from '../../src/blocks/link.ts'
-import type { Backend } from '../../src/relay/backend.ts'
+import type { Backend } from '../../src/relay/storage/backend.ts'
 import { Caller, PATIENCE, pushMessage, rawBlock, snapshotWith, testRelay } from './helpers.ts'
 
 export interface Subject<Storage> {

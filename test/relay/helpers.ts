@@ -11,9 +11,9 @@ import { WebSocket } from 'ws'
 import { decodeCar } from '../../src/blocks/car.ts'
 import { type Link, linkFor, RAW, toLink } from '../../src/blocks/link.ts'
 import { writeCar } from '../../src/root/archive.ts'
-import { bitAt, messages, type NegotiateAnswer, type PushAnswer } from '../../src/sync/protocol.ts'
-import type { LinkedBlock } from '../../src/sync/storage.ts'
-import { encodeHeader, encodeMessage, MessageReader, withEnd } from '../../src/sync/wire.ts'
+import { bitAt, messages, type NegotiateAnswer, type PushAnswer } from '../../src/sync/protocol/messages.ts'
+import type { LinkedBlock } from '../../src/sync/protocol/storage.ts'
+import { encodeHeader, encodeMessage, MessageReader, withEnd } from '../../src/sync/protocol/wire.ts'
 
 /** For `expect.poll`. Only a failing test waits this long. */
 export const PATIENCE = { timeout: 30_000, interval: 10 }

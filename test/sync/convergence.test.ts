@@ -1,8 +1,8 @@
 import { checkSync, faultyRemote } from 'wnfs-sdk/testing'
 import { expect, test } from 'vitest'
-import { messages } from '../../src/sync/protocol.ts'
+import { messages } from '../../src/sync/protocol/messages.ts'
 import { whole } from '../../src/testing/sync-transport.ts'
-import { encodeHeader } from '../../src/sync/wire.ts'
+import { encodeHeader } from '../../src/sync/protocol/wire.ts'
 import { TestHost } from './helpers.ts'
 
 test('replicas converge through a transport that drops, repeats, delays and cuts', async () => {

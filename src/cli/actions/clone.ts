@@ -1,6 +1,6 @@
 import { quote } from '../../blocks/errors.ts'
-import { FileSystem } from '../../root/file-system.ts'
-import { Replica } from '../../sync/replica.ts'
+import { FileSystem } from '../../fs/file-system.ts'
+import { Replica } from '../../sync/replica/replica.ts'
 import type { Context } from '../context.ts'
 import { withHints } from '../failure.ts'
 import { givenKey, saveKey } from '../keys.ts'

@@ -1,6 +1,6 @@
 import { quote } from '../../blocks/errors.ts'
-import { exportFolder } from '../../node/export-folder.ts'
-import { importFolder } from '../../node/import-folder.ts'
+import { exportFolder } from '../../node/folder/export-folder.ts'
+import { importFolder } from '../../node/folder/import-folder.ts'
 import type { Context } from '../context.ts'
 import { EXIT } from '../failure.ts'
 import { outsideStore } from '../files.ts'

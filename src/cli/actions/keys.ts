@@ -1,5 +1,5 @@
 import { quote, WnfsError } from '../../blocks/errors.ts'
-import { FileSystem } from '../../root/file-system.ts'
+import { FileSystem } from '../../fs/file-system.ts'
 import type { Context } from '../context.ts'
 import { Failure, withHints } from '../failure.ts'
 import { addKey, givenKey, handOver, keyFileOf, readKeyFile, saveKey, storedKey } from '../keys.ts'

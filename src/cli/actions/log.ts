@@ -1,5 +1,5 @@
-import type { Version } from '../../root/api.ts'
-import type { FileSystem } from '../../root/file-system.ts'
+import type { Version } from '../../fs/api.ts'
+import type { FileSystem } from '../../fs/file-system.ts'
 import { changeLines, type ShownChange, withPatch } from '../changes.ts'
 import type { Context } from '../context.ts'
 import { Graph } from '../graph.ts'

@@ -1,6 +1,6 @@
 import { posix } from 'node:path'
 import { hasCode } from '../../blocks/errors.ts'
-import type { Entry, Reader, Stat } from '../../root/api.ts'
+import type { Entry, Reader, Stat } from '../../fs/api.ts'
 import type { Context } from '../context.ts'
 import { Failure } from '../failure.ts'
 import { toJson } from '../json.ts'

@@ -1,6 +1,6 @@
 import { quote } from '../../blocks/errors.ts'
 import type { RelayOptions } from '../../relay/api.ts'
-import { storageFromEnvironment } from '../../relay/environment.ts'
+import { storageFromEnvironment } from '../../relay/storage/environment.ts'
 import { startRelay } from '../../relay/index.ts'
 import type { Context } from '../context.ts'
 import { warnOf } from '../failure.ts'

@@ -1,6 +1,6 @@
 import { quote } from '../../blocks/errors.ts'
 import type { Settings } from '../../root/api.ts'
-import { FileSystem } from '../../root/file-system.ts'
+import { FileSystem } from '../../fs/file-system.ts'
 import type { Context } from '../context.ts'
 import { Failure } from '../failure.ts'
 import { addKey, keyFileOf, saveKey } from '../keys.ts'

@@ -1,5 +1,5 @@
 import { quote } from '../../blocks/errors.ts'
-import { leavesContentAtRemote } from '../../sync/memory.ts'
+import { leavesContentAtRemote } from '../../sync/replica/remote-record.ts'
 import type { Context } from '../context.ts'
 import { Failure } from '../failure.ts'
 import { statOf } from '../files.ts'

@@ -1,5 +1,5 @@
 import type { SyncResult } from '../../sync/api.ts'
-import type { Replica } from '../../sync/replica.ts'
+import type { Replica } from '../../sync/replica/replica.ts'
 import type { Context } from '../context.ts'
 import { EXIT, Failure, warnOf } from '../failure.ts'
 import { adviseOn, chosenResolver, findingLines } from '../merging.ts'

@@ -1,6 +1,6 @@
 // Each of these makes one version and, like its namesake in a shell, prints nothing.
 import { posix } from 'node:path'
-import type { Writer } from '../../root/api.ts'
+import type { Writer } from '../../fs/api.ts'
 import type { Context } from '../context.ts'
 import { withHints } from '../failure.ts'
 import { readContent } from '../files.ts'

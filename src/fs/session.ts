@@ -1,0 +1,198 @@
+import { putAll, storeError } from '../blocks/blocks.ts'
+import { WnfsError } from '../blocks/errors.ts'
+import { type Link, parseLink, toCid } from '../blocks/link.ts'
+import type { Head } from '../blocks/store.ts'
+import { checkSignal, type Task } from '../blocks/task.ts'
+import type { ChangeEvent, Writer } from './api.ts'
+import { commit } from '../root/commit.ts'
+import { changedPaths } from '../root/diff.ts'
+import { Editor } from '../root/editor.ts'
+import type { Trees } from '../root/paths.ts'
+import { Queue } from './queue.ts'
+import type { Snapshot } from '../root/snapshot.ts'
+import { loadRoot } from '../root/root-block.ts'
+import { rebase, runTransaction } from './transaction.ts'
+import type { Edit, WriteAccess } from './writer.ts'
+
+export interface SessionOptions {
+  readonly head: Head | undefined
+  /** Unix seconds. */
+  readonly now: () => number
+  readonly readOnly?: boolean
+}
+
+/** A proposed next version. Without `paths`, a change event finds them by a diff. */
+export interface Step {
+  readonly next: Snapshot
+  readonly paths?: Iterable<string>
+}
+
+type Listener = (event: ChangeEvent) => void
+
+export async function readHead(head: Head): Promise<Link | undefined> {
+  try {
+    const cid = await head.get()
+    return cid && parseLink(cid)
+  } catch (error) {
+    throw storeError(error)
+  }
+}
+
+/** Stores what is staged and then, or with it, moves the head. False if another writer moved it first. */
+export function publish(
+  { workspace: { blocks }, root }: Snapshot,
+  head: Head | undefined,
+  expected?: Link,
+): Promise<boolean> {
+  if (!head) return blocks.flush().then(() => true)
+  return blocks.flush(async (staged) => {
+    const isJoint = head.blockstore === blocks.store
+    if (!isJoint) await putAll(blocks.store, staged)
+    if (await head.swap(expected && toCid(expected), toCid(root.link), isJoint ? staged : [])) return true
+    // The next attempt builds on these.
+    if (isJoint) await putAll(blocks.store, staged)
+    return false
+  })
+}
+
+/** The one place where an open file system's current version moves. */
+export class Session implements WriteAccess {
+  readonly now: () => number
+  #snapshot: Snapshot
+  readonly #head: Head | undefined
+  readonly #readOnly: boolean
+  readonly #queue = new Queue()
+  readonly #listeners = new Set<Listener>()
+  #stopWatching: (() => void) | undefined
+
+  constructor(snapshot: Snapshot, { head, now, readOnly = false }: SessionOptions) {
+    this.#snapshot = snapshot
+    this.#head = head
+    this.now = now
+    this.#readOnly = readOnly
+  }
+
+  get snapshot(): Snapshot {
+    return this.#snapshot
+  }
+
+  /** The version that a read called now sees: the one after all earlier calls. */
+  current(): Snapshot | Promise<Snapshot> {
+    if (this.#queue.isCallingOut || (this.#queue.length === 0 && !this.#head)) return this.#snapshot
+    return this.#queue.run(() => this.#catchUp())
+  }
+
+  readonly read = <T>(read: (trees: Trees) => Promise<T>): Promise<T> => {
+    const current = this.current()
+    return current instanceof Promise ? current.then(read) : read(current)
+  }
+
+  write({ apply, task, callsOut }: Edit): Promise<void> {
+    return this.advance('local', async (base) => {
+      checkSignal(task?.signal)
+      const editor = new Editor(base, this.now)
+      await (callsOut ? this.callOut(() => apply(editor)) : apply(editor))
+      return { next: await commit(editor, task), paths: editor.paths }
+    })
+  }
+
+  async transaction<T>(body: (tx: Writer) => T | Promise<T>, task: Task): Promise<T> {
+    let result!: T
+    let done: (Step & { start: Snapshot }) | undefined
+    await this.advance('local', async (base) => {
+      if (done) return { next: await rebase(done.start, done.next, base), paths: done.paths }
+      const editor = new Editor(base, this.now)
+      result = await this.callOut(() => runTransaction(editor, body, task))
+      checkSignal(task.signal)
+      return (done = { start: base, next: await commit(editor, task), paths: editor.paths })
+    })
+    return result
+  }
+
+  /** Works out the next version, again for as long as other writers of the store come first, and moves to it. */
+  advance(
+    source: ChangeEvent['source'],
+    propose: (base: Snapshot) => Promise<Step>,
+    mayOnlyRead = false,
+  ): Promise<void> {
+    return this.#queue.run(async () => {
+      const { blocks } = this.#snapshot.workspace
+      try {
+        for (;;) {
+          if (this.#head) await this.#catchUp()
+          if (!mayOnlyRead) this.#checkWritable()
+          const base = this.#snapshot
+          const { next, paths } = await propose(base)
+          if (next.root.link === base.root.link) return
+          this.#checkWritable()
+          if (await publish(next, this.#head, base.root.link)) return await this.#moveTo(next, source, paths)
+        }
+      } finally {
+        blocks.discard()
+      }
+    })
+  }
+
+  /** Whether the only call under way is waiting for the caller's code, from which this one may come. */
+  get isWaitingForCaller(): boolean {
+    return this.#queue.isCallingOut && this.#queue.length === 1
+  }
+
+  callOut<T>(call: () => T | Promise<T>): Promise<T> {
+    return this.#queue.callOut(call)
+  }
+
+  listen(listener: Listener): () => void {
+    // Wrapped, so that one function can be added twice and removed once.
+    const entry: Listener = (event) => listener(event)
+    this.#listeners.add(entry)
+    // A store that fails now will fail the next call too, where someone is there to hear it.
+    this.#stopWatching ??= this.#head?.watch?.(
+      () => void this.#queue.run(() => this.#catchUp()).catch(() => {}),
+    )
+    return () => {
+      this.#listeners.delete(entry)
+      if (this.#listeners.size > 0) return
+      this.#stopWatching?.()
+      this.#stopWatching = undefined
+    }
+  }
+
+  #checkWritable(): void {
+    if (this.#readOnly)
+      throw new WnfsError('READ_ONLY', "This root is not its store's head, so it is open for reading only")
+  }
+
+  async #catchUp(): Promise<Snapshot> {
+    if (!this.#head) return this.#snapshot
+    const link = await readHead(this.#head)
+    if (!link) throw new WnfsError('NOT_FOUND', 'The store no longer has a head')
+    if (link !== this.#snapshot.root.link) {
+      await this.#moveTo(
+        this.#snapshot.movedTo(await loadRoot(this.#snapshot.workspace.blocks, link)),
+        'store',
+      )
+    }
+    return this.#snapshot
+  }
+
+  async #moveTo(next: Snapshot, source: ChangeEvent['source'], paths?: Iterable<string>): Promise<void> {
+    const before = this.#snapshot
+    this.#snapshot = next
+    if (this.#listeners.size === 0) return
+    const event = {
+      root: toCid(next.root.link),
+      paths: paths ? [...paths] : await changedPaths(before, next),
+      source,
+    }
+    for (const listener of Array.from(this.#listeners)) {
+      try {
+        listener(event)
+      } catch (error) {
+        // The version is stored, so the call that made it has not failed.
+        const report = globalThis.reportError ?? console.error
+        report(error)
+      }
+    }
+  }
+}

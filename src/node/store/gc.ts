@@ -1,0 +1,129 @@
+import { fromBinary, toBinary } from '../../blocks/bytes.ts'
+import { WnfsError } from '../../blocks/errors.ts'
+import { blockError, type Link, parseLink, verifyBlock } from '../../blocks/link.ts'
+import { breathe, checkSignal, Task } from '../../blocks/task.ts'
+import { isDamage, isLeftAtRemote, locate, type Visit, Walk } from '../../root/reach.ts'
+import { isLeaf } from '../../root/references.ts'
+import type { GcOptions, GcResult } from '../api.ts'
+import { heldIn } from './lease.ts'
+import { readHead, readSweep, type Tables, writeSweep } from './tables.ts'
+
+/** Marks while others go on writing. Then, as the only writer, it marks what they added and sweeps. */
+export async function collectGarbage(tables: Tables, options: GcOptions = {}): Promise<GcResult> {
+  const { keep = [], partial = false, dryRun, signal } = options
+  const task = new Task(options)
+  const walk = new Walk()
+  try {
+    tables.refresh()
+    const candidates = Array.from(tables.keys('blocks'), (key) => toBinary(key) as Link)
+    const head = readHead(tables)
+    const roots = [...keep.map(parseLink), ...(head ? [head] : [])]
+    if (roots.length === 0) {
+      throw new WnfsError(
+        'NOT_FOUND',
+        'The store has no head and no root was named to keep, so nothing was removed',
+      )
+    }
+    for (const root of roots) walk.add(root)
+    for (let visit = walk.next(); visit; visit = walk.next()) {
+      mark(tables, walk, visit, partial)
+      task.step()
+      await breathe()
+    }
+    checkSignal(signal)
+
+    return tables.write(() => {
+      markFrom(tables, walk, readHead(tables) ?? roots[0], partial)
+      const unreached = candidates.filter((link) => !walk.has(link))
+      const garbage = withoutHeld(tables, walk, unreached)
+      let bytes = 0
+      for (const key of garbage.map(fromBinary)) {
+        bytes += tables.size('blocks', key) ?? 0
+        if (!dryRun) tables.remove('blocks', key)
+      }
+      if (!dryRun && garbage.length > 0) writeSweep(tables, { count: readSweep(tables).count + 1, partial })
+      const kept = candidates.length - unreached.length
+      return { removed: garbage.length, bytes, kept, held: unreached.length - garbage.length }
+    })
+  } catch (error) {
+    throw explained(error, 'Nothing was removed, because a version to keep is damaged')
+  }
+}
+
+function withoutHeld(tables: Tables, walk: Walk, links: Link[]): Link[] {
+  const held = heldIn(tables.directory)
+  for (const root of held.root) walk.add(root)
+  for (let visit = walk.next(); visit; visit = walk.next()) {
+    try {
+      mark(tables, walk, visit, true)
+    } catch (error) {
+      // Nobody asked to keep these roots, so damage under them stops nothing.
+      if (!isDamage(error)) throw error
+    }
+  }
+  return links.filter((link) => !walk.has(link) && !held.block.has(link))
+}
+
+/** How long after a sweep a change may still arrive that was begun before it. */
+const WARY_MILLISECONDS = 10 * 60 * 1000
+
+/**
+ * A lease covers what a writer stored, but not an unreachable block that it only found there and
+ * linked to. So after a sweep, new heads are checked to be whole before they are accepted.
+ */
+export class SweepGuard {
+  readonly #tables: Tables
+  #knownSweeps: number
+  /** Remembers what was found whole, so only the first check costs the size of the store. */
+  #checked: { walk: Walk; until: number } | undefined
+
+  constructor(tables: Tables) {
+    this.#tables = tables
+    this.#knownSweeps = readSweep(tables).count
+  }
+
+  /** Runs the transaction that moves the head. `commit` calls `check` once the blocks are put. */
+  around(commit: (check: (root: Link) => void) => boolean): boolean {
+    try {
+      return this.#tables.write(() => commit((root) => this.#check(root)))
+    } catch (error) {
+      // What the walk saw in this transaction is not there after all.
+      if (this.#checked) this.#knownSweeps = -1
+      throw explained(error, 'The change was not made, because it needs a block that gc has removed')
+    }
+  }
+
+  #check(root: Link): void {
+    const { count, partial } = readSweep(this.#tables)
+    if (count !== this.#knownSweeps)
+      this.#checked = { walk: new Walk(), until: Date.now() + WARY_MILLISECONDS }
+    this.#knownSweeps = count
+    if (!this.#checked) return
+    markFrom(this.#tables, this.#checked.walk, root, partial)
+    if (Date.now() > this.#checked.until) this.#checked = undefined
+  }
+}
+
+function markFrom(tables: Tables, walk: Walk, root: Link, partial: boolean): void {
+  walk.add(root)
+  for (let visit = walk.next(); visit; visit = walk.next()) mark(tables, walk, visit, partial)
+}
+
+function mark(tables: Tables, walk: Walk, visit: Visit, partial: boolean): void {
+  const { role, link } = visit
+  const key = fromBinary(link)
+  try {
+    if (isLeaf(role, link) && tables.has('blocks', key)) return
+    const bytes = tables.get('blocks', key)
+    if (!bytes) throw blockError('MISSING_BLOCK', link, 'is not in the store')
+    verifyBlock(link, bytes)
+    walk.expand(visit, bytes)
+  } catch (error) {
+    if (!(partial && isLeftAtRemote(error, visit))) throw locate(error, visit)
+  }
+}
+
+function explained(error: unknown, consequence: string): unknown {
+  if (!isDamage(error)) return error
+  return new WnfsError(error.code, `${consequence}. ${error.message}`, { cid: error.cid, path: error.path })
+}

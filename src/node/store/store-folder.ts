@@ -1,0 +1,61 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { threadId } from 'node:worker_threads'
+import { pathError, quote } from '../../blocks/errors.ts'
+import { decodeText } from '../../blocks/text.ts'
+import { errnoOf } from '../disk.ts'
+
+/** The file that makes a folder a store. It holds the store's kind and version, as in `replica 1`. */
+export const MARKER = 'wnfs-store.version'
+
+export interface Layout {
+  kind: string
+  version: number
+}
+
+/** What file managers and `mkfs` leave in a folder that its owner thinks of as empty. */
+export const LITTER = new Set(['.DS_Store', 'Thumbs.db', 'desktop.ini', 'lost+found'])
+
+export function isStore(directory: string): boolean {
+  return existsSync(join(directory, MARKER))
+}
+
+/** Makes sure that the folder is a store of this layout, making it one if it is empty and that is allowed. */
+export function claimFolder(directory: string, layout: Layout, create: boolean): void {
+  const names = namesIn(directory)
+  if (names.includes(MARKER)) return checkMarker(directory, layout)
+  if (!create) throw pathError('NOT_FOUND', directory, 'is not a store')
+  if (names.some((name) => !name.startsWith(MARKER) && !LITTER.has(name))) {
+    throw pathError('ALREADY_EXISTS', directory, 'holds other files and is not a store. Use an empty folder')
+  }
+  mkdirSync(directory, { recursive: true, mode: 0o700 })
+  // Renamed into place, so that a process that opens the store at this moment never reads half of it.
+  const draft = join(directory, `${MARKER}.${process.pid}.${threadId}`)
+  try {
+    writeFileSync(draft, `${layout.kind} ${layout.version}\n`, { flush: true })
+    renameSync(draft, join(directory, MARKER))
+  } finally {
+    rmSync(draft, { force: true })
+  }
+}
+
+function namesIn(directory: string): string[] {
+  try {
+    return readdirSync(directory)
+  } catch (error) {
+    if (errnoOf(error) === 'ENOENT') return []
+    throw error
+  }
+}
+
+function checkMarker(directory: string, layout: Layout): void {
+  const text = decodeText(readFileSync(join(directory, MARKER))).trim()
+  const [, kind, version] = /^([a-z]+)\s+(\d+)$/.exec(text) ?? []
+  if (kind && kind !== layout.kind) {
+    throw pathError('INVALID_ARGUMENT', directory, `is the store of a ${kind}, not of a ${layout.kind}`)
+  }
+  if (Number(version) !== layout.version) {
+    const problem = `is a store of version ${quote(version ?? text)}, and this release reads version ${layout.version}`
+    throw pathError('UNSUPPORTED_VERSION', directory, problem)
+  }
+}

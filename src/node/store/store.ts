@@ -1,0 +1,101 @@
+import { hash } from 'node:crypto'
+import type { CID } from 'multiformats/cid'
+import { blockError, toLink } from '../../blocks/link.ts'
+import type { Block, Blockstore, State, Store } from '../../blocks/store.ts'
+import { leavesContentAtRemote } from '../../sync/replica/remote-record.ts'
+import type { GcOptions, GcResult } from '../api.ts'
+import { DiskHead } from './disk-head.ts'
+import { collectGarbage } from './gc.ts'
+import { Lease } from './lease.ts'
+import { openTables, type Tables } from './tables.ts'
+
+/** For `openStore`. */
+export interface OpenStoreOptions {
+  /** With `false`, a folder that is not a store yet is `NOT_FOUND`. */
+  create?: boolean
+}
+
+/** The blocks of a disk store. Its calls are synchronous, and a write is durable when it returns. */
+export interface DiskBlockstore extends Blockstore {
+  get(cid: CID): Uint8Array
+  has(cid: CID): boolean
+  put(cid: CID, bytes: Uint8Array): void
+  /** One transaction, so far quicker than a `put` for each. */
+  putMany(blocks: Iterable<Block>): void
+  delete(cid: CID): void
+}
+
+/** A store in a folder. */
+export interface DiskStore extends Store {
+  /** An absolute path. */
+  directory: string
+  blockstore: DiskBlockstore
+  /** Removes the blocks that nothing reaches. Needs no key, and other processes may go on writing. */
+  gc(options?: GcOptions): Promise<GcResult>
+}
+
+/** Opens the durable store in a folder. Any number of processes on one machine can use it at once. */
+export async function openStore(directory: string, options: OpenStoreOptions = {}): Promise<DiskStore> {
+  const tables = await openTables(directory, options.create)
+  const lease = new Lease(tables.directory)
+  const blockstore = blocksIn(tables, lease)
+  const head = new DiskHead(tables, lease, blockstore)
+  const state = stateIn(tables)
+  return {
+    directory: tables.directory,
+    blockstore,
+    head,
+    state,
+    gc: async ({ partial, ...rest } = {}) =>
+      collectGarbage(tables, { ...rest, partial: partial ?? (await leavesContentAtRemote(state)) }),
+    async close() {
+      head.stopWatching()
+      await tables.close()
+      lease.release()
+    },
+  }
+}
+
+function blocksIn(tables: Tables, lease: Lease): DiskBlockstore {
+  /** Another process may have stored the block since this one's snapshot was taken. */
+  const lookUp = <T>(read: () => T): T => read() || (tables.refresh(), read())
+
+  const putMany = (blocks: Iterable<Block>): void => {
+    const batch = [...blocks]
+    tables.write(() => {
+      lease.hold(
+        'block',
+        batch.map(({ cid }) => toLink(cid)),
+      )
+      for (const { cid, bytes } of batch) tables.put('blocks', cid.bytes, bytes)
+    })
+  }
+
+  return {
+    get(cid) {
+      const bytes = lookUp(() => tables.get('blocks', cid.bytes))
+      if (!bytes) throw blockError('MISSING_BLOCK', toLink(cid), 'is not in the store')
+      return bytes
+    },
+    has: (cid) => lookUp(() => tables.has('blocks', cid.bytes)),
+    put: (cid, bytes) => putMany([{ cid, bytes }]),
+    putMany,
+    delete: (cid) => tables.write(() => tables.remove('blocks', cid.bytes)),
+  }
+}
+
+function stateIn(tables: Tables): State {
+  // Hashed, because LMDB takes neither an empty key nor a long one.
+  const keyOf = (key: string): Uint8Array => hash('sha256', key, 'buffer')
+  return {
+    get(key) {
+      tables.refresh()
+      return tables.get('state', keyOf(key))
+    },
+    set(key, value) {
+      tables.write(() =>
+        value ? tables.put('state', keyOf(key), value) : tables.remove('state', keyOf(key)),
+      )
+    },
+  }
+}

@@ -1,0 +1,37 @@
+import { fromBinary, toBinary, utf8 } from '../../blocks/bytes.ts'
+import type { Link } from '../../blocks/link.ts'
+import { type Database, openDatabase } from './database.ts'
+
+/** `blocks` is keyed by CID, `state` by the SHA-256 of a key, and `meta` by the names below. */
+export type Tables = Database<'blocks' | 'state' | 'meta'>
+
+/** What the last collection that removed something left behind. */
+export interface Sweep {
+  count: number
+  partial: boolean
+}
+
+const HEAD = utf8('head')
+const SWEEP = utf8('sweep')
+
+export function openTables(directory: string, create: boolean | undefined): Promise<Tables> {
+  return openDatabase(directory, { kind: 'replica', version: 1, tables: ['blocks', 'state', 'meta'], create })
+}
+
+export function readHead(tables: Tables): Link | undefined {
+  const bytes = tables.get('meta', HEAD)
+  return bytes && (toBinary(bytes) as Link)
+}
+
+export function writeHead(tables: Tables, root: Link): void {
+  tables.put('meta', HEAD, fromBinary(root))
+}
+
+export function readSweep(tables: Tables): Sweep {
+  const bytes = tables.get('meta', SWEEP)
+  return bytes ? (JSON.parse(toBinary(bytes)) as Sweep) : { count: 0, partial: false }
+}
+
+export function writeSweep(tables: Tables, sweep: Sweep): void {
+  tables.put('meta', SWEEP, utf8(JSON.stringify(sweep)))
+}

@@ -1,0 +1,35 @@
+import { toBinary } from '../../blocks/bytes.ts'
+import { asBytes, asMap, decodeCbor, encodeCbor } from '../../blocks/cbor.ts'
+import { blockError, type Link } from '../../blocks/link.ts'
+import { unwrap, wrap } from '../../crypto/index.ts'
+import { type Ratchet, readRatchet } from './ratchet.ts'
+
+/** What a temporal key adds to a snapshot key: the means to find and open later revisions. */
+export interface Header {
+  readonly inumber: Uint8Array
+  readonly ratchet: Ratchet
+  /** The parent's name with `inumber` added. */
+  readonly name: Uint8Array
+}
+
+/** The same for all revisions of one node, and for no other node. */
+export function trackOf({ name, ratchet }: Header): string {
+  return toBinary(ratchet.salt) + toBinary(name.subarray(-32))
+}
+
+export function encryptHeader({ inumber, ratchet, name }: Header, temporalKey: Uint8Array): Uint8Array {
+  return wrap(temporalKey, encodeCbor({ inumber, ratchet, name }))
+}
+
+export function decryptHeader(bytes: Uint8Array, link: Link, temporalKey: Uint8Array): Header {
+  const plain = unwrap(temporalKey, bytes)
+  if (!plain) throw blockError('INVALID_DATA', link, 'is not a header for the key of its node')
+  return decodeCbor(plain, link, 'a private header', (value) => {
+    const fields = asMap(value, 'the header')
+    return {
+      inumber: asBytes(fields.get('inumber'), 'inumber', 32),
+      ratchet: readRatchet(fields.get('ratchet')),
+      name: asBytes(fields.get('name'), 'name', 256),
+    }
+  })
+}

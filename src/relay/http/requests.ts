@@ -1,0 +1,147 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { storeError } from '../../blocks/blocks.ts'
+import { quote, WnfsError } from '../../blocks/errors.ts'
+import { limitError } from '../../blocks/limits.ts'
+import type { Route } from '../../sync/api.ts'
+import { Host } from '../../sync/host/host.ts'
+import { CONTENT_TYPE } from '../../sync/protocol/messages.ts'
+import { HttpCall } from './http-call.ts'
+import { refusalFor, SHUTTING_DOWN } from './error-answers.ts'
+import { checkOrigin, type Target, targetOf } from './routes.ts'
+import type { Services } from './services.ts'
+import type { Grant } from '../tokens.ts'
+
+const PREFLIGHT = {
+  'access-control-allow-methods': 'GET, POST, DELETE',
+  'access-control-allow-headers': 'authorization, content-type',
+  'access-control-allow-private-network': 'true',
+  'access-control-max-age': '86400',
+}
+
+/** Answers HTTP requests, and knows which are under way. */
+export class Requests {
+  readonly #services: Services
+  readonly #running = new Map<HttpCall, Promise<void>>()
+  #healthCheck: Promise<void> | undefined
+  #isClosing = false
+
+  constructor(services: Services) {
+    this.#services = services
+  }
+
+  accept(request: IncomingMessage, response: ServerResponse): void {
+    const call = new HttpCall(request, response, this.#services.metrics)
+    const served = this.#serve(call).finally(() => this.#running.delete(call))
+    this.#running.set(call, served)
+  }
+
+  /** Refuses new requests, and resolves when those under way have ended. */
+  async close(): Promise<void> {
+    this.#isClosing = true
+    await Promise.all(this.#running.values())
+  }
+
+  /** Ends the requests that are still under way. */
+  abort(): void {
+    for (const call of this.#running.keys()) this.#refuse(call, SHUTTING_DOWN)
+  }
+
+  async #serve(call: HttpCall): Promise<void> {
+    const { request, response } = call
+    const started = performance.now()
+    let route = 'other'
+    try {
+      this.#setHeaders(call)
+      if (this.#isClosing) throw SHUTTING_DOWN
+      // Every path passes the preflight, so that a page gets to read why its real request is refused.
+      if (request.method === 'OPTIONS') response.writeHead(204, PREFLIGHT).end()
+      else {
+        const target = targetOf(request)
+        route = target.route
+        await this.#answer(call, target)
+      }
+    } catch (error) {
+      if (!call.signal.aborted) this.#refuse(call, error)
+    }
+    call.discardRest()
+    const status = await call.ended
+    this.#services.metrics.countRequest(route, status, (performance.now() - started) / 1000)
+  }
+
+  #setHeaders({ request, response }: HttpCall): void {
+    const { origins } = this.#services.settings
+    response.setHeader('cache-control', 'no-store').setHeader('x-content-type-options', 'nosniff')
+    if (this.#isClosing) response.setHeader('connection', 'close')
+    if (origins) response.setHeader('vary', 'origin')
+    checkOrigin(request, origins)
+    const origin = origins ? request.headers.origin : '*'
+    if (!origin) return
+    response.setHeader('access-control-allow-origin', origin)
+    response.setHeader('access-control-expose-headers', 'retry-after')
+  }
+
+  async #answer(call: HttpCall, target: Target): Promise<void> {
+    const { headers, method = '', socket } = call.request
+    const allowed = methodsOf(target)
+    if (!allowed.includes(method)) {
+      call.response.setHeader('allow', allowed.join(', '))
+      const message = `${target.route} takes ${allowed.join(' or ')}, not ${quote(method)}`
+      return call.refuse({ status: 405, code: 'INVALID_ARGUMENT', message })
+    }
+    if (target.name === undefined) {
+      if (target.route === 'health') return this.#answerHealth(call)
+      return call.send(200, 'text/plain; version=0.0.4', this.#services.metrics.render())
+    }
+    if (target.route === 'live') throw new WnfsError('INVALID_ARGUMENT', 'live needs a WebSocket')
+
+    const token = /^Bearer\s+(.+)$/i.exec(headers.authorization ?? '')?.[1]
+    const caller = { name: target.name, token, address: socket.remoteAddress ?? '' }
+    const admission = await this.#services.admissions.admit(caller, (reason) => this.#refuse(call, reason))
+    try {
+      if (target.route === 'tokens') await this.#answerTokens(call, admission.grant, target.id)
+      else await this.#answerSync(call, admission.grant, target.route)
+    } finally {
+      admission.leave()
+    }
+  }
+
+  async #answerSync(call: HttpCall, { name, access }: Grant, route: Route): Promise<void> {
+    const { backend, settings } = this.#services
+    const maxRequestBytes = settings.limits.requestBytes
+    if (Number(call.request.headers['content-length']) > maxRequestBytes) {
+      throw limitError('The number of bytes in the request', maxRequestBytes)
+    }
+    const host = new Host(backend.fileSystem(name), { maxRequestBytes })
+    const options = { signal: call.signal, readOnly: access === 'read' }
+    await call.stream(CONTENT_TYPE, await host.request(route, call.body(), options))
+  }
+
+  async #answerTokens(call: HttpCall, { name, access }: Grant, id: string | undefined): Promise<void> {
+    const { tokens } = this.#services
+    if (access !== 'admin') throw new WnfsError('FORBIDDEN', 'Only the admin token manages tokens')
+    if (id !== undefined) {
+      await tokens.revoke(name, id)
+      call.sendJson(200, { revoked: id })
+    } else if (call.request.method === 'GET') call.sendJson(200, { tokens: await tokens.list(name) })
+    else call.sendJson(201, await tokens.issue(name, await call.readJson()))
+  }
+
+  /** Anyone may ask, so all who ask at one time share one check of the storage. */
+  async #answerHealth(call: HttpCall): Promise<void> {
+    this.#healthCheck ??= this.#services.backend.checkHealth().finally(() => (this.#healthCheck = undefined))
+    await this.#healthCheck.catch((error: unknown) => {
+      throw storeError(error)
+    })
+    call.sendJson(200, { status: 'ok' })
+  }
+
+  #refuse(call: HttpCall, error: unknown): void {
+    call.refuse(refusalFor(error, this.#services.report))
+  }
+}
+
+function methodsOf(target: Target): string[] {
+  if (target.name === undefined || target.route === 'live') return ['GET', 'HEAD']
+  if (target.route !== 'tokens') return ['POST']
+  return target.id === undefined ? ['GET', 'POST'] : ['DELETE']
+}

@@ -1,0 +1,122 @@
+import { randomUUID } from 'node:crypto'
+import { blockLength, createWriter, headerLength } from '@ipld/car/buffer-writer'
+import { concat } from '../../blocks/bytes.ts'
+import { Cache } from '../../blocks/cache.ts'
+import { toCid } from '../../blocks/link.ts'
+import type { LinkedBlock } from '../../sync/protocol/storage.ts'
+import type { Bucket } from './bucket.ts'
+
+/** Packs are read and cached in pages, so blocks that were pushed together mostly come back together. */
+const PAGE_BYTES = 64 * 1024
+const CACHED_BYTES = 128 * 1024 * 1024
+const PAGE_OVERHEAD_BYTES = 300
+const PARALLEL_READS = 16
+
+/** Where a block's bytes are. */
+export interface Place {
+  pack: string
+  start: number
+  length: number
+}
+
+/** Neighbouring pages of one pack, which one request reads. */
+interface Run {
+  pack: string
+  first: number
+  last: number
+}
+
+type Objects = Pick<Bucket, 'put' | 'read'>
+
+const objectKey = (name: string, pack: string): string => `v1/${name}/${pack}.car`
+const pageKey = (pack: string, page: number): string => `${pack}/${page}`
+
+/** Blocks in S3, many to an object. A pack is a CAR file without roots, so it can be read without the index. */
+export class Packs {
+  readonly #bucket: Objects
+  readonly #pages: Cache<string, Uint8Array>
+
+  constructor(bucket: Objects, cachedBytes = CACHED_BYTES) {
+    this.#bucket = bucket
+    this.#pages = new Cache(cachedBytes)
+  }
+
+  async write(name: string, linked: LinkedBlock[]): Promise<Place[]> {
+    const pack = randomUUID()
+    const blocks = linked.map(({ link, bytes }) => ({ cid: toCid(link), bytes }))
+    const headerSize = headerLength({ roots: [] })
+    const buffer = new ArrayBuffer(blocks.reduce((size, block) => size + blockLength(block), headerSize))
+    const writer = createWriter(buffer, { headerSize })
+    let end = headerSize
+    const places = blocks.map((block) => {
+      writer.write(block)
+      end += blockLength(block)
+      return { pack, start: end - block.bytes.length, length: block.bytes.length }
+    })
+    writer.close()
+    const bytes = new Uint8Array(buffer)
+    await this.#bucket.put(objectKey(name, pack), bytes)
+    // The check of the pushed head and the other replicas are about to read these.
+    this.#keep(pack, 0, bytes)
+    return places
+  }
+
+  async read(name: string, places: Place[]): Promise<Uint8Array[]> {
+    // Pages are held here as well, because the cache may drop them before the last one has arrived.
+    const pages = new Map<string, Uint8Array | undefined>()
+    const runs: Run[] = []
+    for (const place of places.toSorted(byPosition)) {
+      for (const page of pagesOf(place)) {
+        const key = pageKey(place.pack, page)
+        if (pages.has(key)) continue
+        pages.set(key, this.#pages.get(key))
+        if (pages.get(key)) continue
+        const run = runs.at(-1)
+        if (run?.pack === place.pack && run.last === page - 1) run.last = page
+        else runs.push({ pack: place.pack, first: page, last: page })
+      }
+    }
+
+    const queue = runs.values()
+    const readQueue = async (): Promise<void> => {
+      for (const { pack, first, last } of queue) {
+        const bytes = await this.#bucket.read(
+          objectKey(name, pack),
+          first * PAGE_BYTES,
+          (last + 1) * PAGE_BYTES,
+        )
+        for (const [key, page] of this.#keep(pack, first, bytes)) pages.set(key, page)
+      }
+    }
+    await Promise.all(runs.slice(0, PARALLEL_READS).map(readQueue))
+
+    return places.map((place) =>
+      concat(
+        pagesOf(place).map((page) => {
+          const start = place.start - page * PAGE_BYTES
+          const bytes = pages.get(pageKey(place.pack, page)) ?? new Uint8Array()
+          return bytes.subarray(Math.max(start, 0), start + place.length)
+        }),
+      ),
+    )
+  }
+
+  /** Pages are copied, so that one in the cache does not keep a whole pack in memory. */
+  #keep(pack: string, first: number, bytes: Uint8Array): [key: string, page: Uint8Array][] {
+    return Array.from({ length: Math.ceil(bytes.length / PAGE_BYTES) }, (_, index) => {
+      const key = pageKey(pack, first + index)
+      const page = bytes.slice(index * PAGE_BYTES, (index + 1) * PAGE_BYTES)
+      this.#pages.set(key, page, page.length + PAGE_OVERHEAD_BYTES)
+      return [key, page]
+    })
+  }
+}
+
+function byPosition(a: Place, b: Place): number {
+  return a.pack === b.pack ? a.start - b.start : a.pack < b.pack ? -1 : 1
+}
+
+function pagesOf({ start, length }: Place): number[] {
+  const first = Math.floor(start / PAGE_BYTES)
+  return Array.from({ length: Math.ceil((start + length) / PAGE_BYTES) - first }, (_, index) => first + index)
+}

@@ -1,0 +1,171 @@
+import { quote, WnfsError } from '../../blocks/errors.ts'
+import { limitError } from '../../blocks/limits.ts'
+import { type Link, showLink } from '../../blocks/link.ts'
+import { checkSignal } from '../../blocks/task.ts'
+import type { RemoteListener, Route } from '../api.ts'
+import type { Tree } from '../protocol/children.ts'
+import { blocksUnder } from '../protocol/descend.ts'
+import { difference } from '../protocol/difference.ts'
+import { applyPatches, withPatches } from '../protocol/forest-patch.ts'
+import { offerHead } from './head-clock.ts'
+import {
+  MESSAGE_LIMITS,
+  messages,
+  type NegotiateAnswer,
+  type NegotiateRequest,
+  packBits,
+  type PullRequest,
+  type PushAnswer,
+} from '../protocol/messages.ts'
+import { CachedStorage, readBlocks, rejectedBy, storeStream } from '../protocol/block-batches.ts'
+import type { HostStorage, LinkedBlock } from '../protocol/storage.ts'
+import { encodeHeader, encodeMessage, MessageReader, withEnd } from '../protocol/wire.ts'
+
+export interface HostLimits {
+  maxRequestBytes?: number
+  maxHeads?: number
+}
+
+export interface HostRequestOptions {
+  signal?: AbortSignal
+  readOnly?: boolean
+}
+
+/** The serving side of the protocol, for one file system. It holds no key, and nothing between requests. */
+export class Host {
+  readonly #storage: HostStorage
+  readonly #maxRequestBytes: number
+  readonly #maxHeads: number
+
+  constructor(
+    storage: HostStorage,
+    { maxRequestBytes = 2 ** 30, maxHeads = MESSAGE_LIMITS.heads }: HostLimits = {},
+  ) {
+    this.#storage = storage
+    this.#maxRequestBytes = maxRequestBytes
+    this.#maxHeads = Math.min(maxHeads, MESSAGE_LIMITS.heads)
+  }
+
+  async request(
+    route: Route,
+    body: AsyncIterable<Uint8Array>,
+    options: HostRequestOptions = {},
+  ): Promise<AsyncIterable<Uint8Array>> {
+    checkSignal(options.signal)
+    const reader = new MessageReader(limited(body, this.#maxRequestBytes))
+    if (route === 'push') {
+      if (options.readOnly) throw new WnfsError('FORBIDDEN', 'This token may read, but not push')
+      return encodeMessage(encodeHeader(messages.pushAnswer, await this.#push(reader, options)))
+    }
+    if (route === 'pull') {
+      const request = await reader.header(messages.pullRequest)
+      await reader.finish()
+      return encodeMessage(encodeHeader(messages.pullAnswer, {}), withEnd(this.#pull(request, options)))
+    }
+    if (route !== 'negotiate')
+      throw new WnfsError('NOT_FOUND', `${quote(String(route))} is not a request of the sync protocol`)
+    const request = await reader.header(messages.negotiateRequest)
+    await reader.finish()
+    return encodeMessage(encodeHeader(messages.negotiateAnswer, await this.#negotiate(request, options)))
+  }
+
+  /** Tells the heads at once, and again whenever they may have changed. */
+  listen(listener: RemoteListener): () => void {
+    let isOpen = true
+    let isQueued = false
+    let telling = Promise.resolve()
+    const stop = (): void => {
+      isOpen = false
+      unwatch()
+    }
+    const tell = async (): Promise<void> => {
+      isQueued = false
+      const heads = isOpen ? await this.#storage.heads() : []
+      if (isOpen) listener.onHeads(heads.map(showLink))
+    }
+    // One at a time, so that an older answer never overtakes a newer one.
+    const notify = (): void => {
+      if (isQueued) return
+      isQueued = true
+      telling = telling.then(tell).catch((error: unknown) => {
+        if (!isOpen) return
+        stop()
+        listener.onClose(error)
+      })
+    }
+    const unwatch = this.#storage.watch(notify)
+    notify()
+    return stop
+  }
+
+  async #negotiate(
+    request: NegotiateRequest,
+    { signal, readOnly }: HostRequestOptions,
+  ): Promise<NegotiateAnswer> {
+    const [heads, lacking] = await Promise.all([this.#storage.heads(), this.#lacking(request.offer)])
+    return {
+      heads,
+      ...(await this.#listNew(heads, request, signal)),
+      lacks: packBits(request.offer.map((link) => lacking.has(link))),
+      writable: !readOnly,
+      maxRequestBytes: this.#maxRequestBytes,
+    }
+  }
+
+  async #listNew(
+    heads: Link[],
+    { have, lazy }: NegotiateRequest,
+    signal: AbortSignal | undefined,
+  ): Promise<Pick<NegotiateAnswer, 'list' | 'patches'>> {
+    const news = heads.filter((head) => !have.includes(head))
+    if (news.length === 0) return { list: [], patches: [] }
+    const unknown = await this.#lacking(have)
+    const bases = have.filter((root) => !unknown.has(root))
+    if (bases.length === 0) return { list: undefined, patches: [] }
+
+    const source = new CachedStorage(this.#storage)
+    const found = await difference(source, news, bases, { lazy, signal, limit: MESSAGE_LIMITS.links })
+    if (found.length > MESSAGE_LIMITS.links) return { list: undefined, patches: [] }
+    const { patches, rest } = await withPatches(source, found, bases, MESSAGE_LIMITS.pairs)
+    return { list: [...new Set(rest.map(({ link }) => link))], patches }
+  }
+
+  async #lacking(links: Link[]): Promise<Set<Link>> {
+    return new Set(await rejectedBy(links, (batch) => this.#storage.has(batch)))
+  }
+
+  async *#pull(
+    { blocks, trees, filter, lazy }: PullRequest,
+    { signal }: HostRequestOptions,
+  ): AsyncGenerator<LinkedBlock> {
+    yield* readBlocks(this.#storage, [...new Set(blocks)])
+    const select = filter && ((level: Tree[]): Tree[] => level.filter(({ link }) => !filter.has(link)))
+    yield* blocksUnder(this.#storage, trees, { lazy, signal, select })
+  }
+
+  async #push(reader: MessageReader, { signal }: HostRequestOptions): Promise<PushAnswer> {
+    const { head, patches, setAside = [] } = await reader.header(messages.pushRequest)
+    const source = new CachedStorage(this.#storage)
+    const arrived = new Set<Link>()
+    async function* incoming(): AsyncGenerator<LinkedBlock> {
+      yield* applyPatches(source, patches)
+      yield* reader.blocks()
+    }
+    async function* distinct(): AsyncGenerator<LinkedBlock> {
+      for await (const block of incoming()) if (arrived.size < arrived.add(block.link).size) yield block
+    }
+    await storeStream(source, distinct())
+    // Without its end this is one part of a larger push.
+    if (!reader.isWhole) return { accepted: false, heads: await this.#storage.heads(), missing: [] }
+    return offerHead(this.#storage, { head, setAside, source, arrived, maxHeads: this.#maxHeads, signal })
+  }
+}
+
+async function* limited(body: AsyncIterable<Uint8Array>, limit: number): AsyncGenerator<Uint8Array> {
+  let length = 0
+  for await (const chunk of body) {
+    length += chunk.length
+    if (length > limit) throw limitError('The size of the request in bytes', limit)
+    yield chunk
+  }
+}

@@ -1,0 +1,145 @@
+import { Blocks, putAll, storeError } from '../../blocks/blocks.ts'
+import { Cache } from '../../blocks/cache.ts'
+import { hasCode, WnfsError } from '../../blocks/errors.ts'
+import { codecOf, type Link, RAW, toCid, toLink } from '../../blocks/link.ts'
+import type { Blockstore } from '../../blocks/store.ts'
+import { breathe } from '../../blocks/task.ts'
+import type { BlockSource, BlockStorage, LinkedBlock } from './storage.ts'
+
+const LOOKUPS = 1024
+const FEWEST_READS = 32
+const MOST_READS = 256
+const SMALL_BATCH_BYTES = 2 * 1024 * 1024
+const PUT_BYTES = 8 * 1024 * 1024
+const CACHE_BYTES = 32 * 1024 * 1024
+const CACHE_OVERHEAD_BYTES = 200
+
+export function storageOver(blockstore: Blockstore): BlockStorage {
+  const blocks = new Blocks(blockstore)
+  const get = (link: Link): Promise<Uint8Array | undefined> =>
+    blocks.get(link).catch((error: unknown) => {
+      if (hasCode(error, 'MISSING_BLOCK')) return undefined
+      throw error
+    })
+  return {
+    has: (links) => Promise.all(links.map((link) => blocks.has(link))),
+    get: (links) => Promise.all(links.map(get)),
+    async put(added) {
+      const batch = added.map(({ link, bytes }) => ({ cid: toCid(link), bytes }))
+      await putAll(blockstore, batch).catch((error: unknown) => {
+        throw storeError(error)
+      })
+    },
+  }
+}
+
+/** A read-only view, for code that takes a block store. */
+export function blockstoreOver(source: BlockSource): Blockstore {
+  return {
+    get: async (cid) => (await source.get([toLink(cid)]))[0],
+    has: async (cid) => (await source.has([toLink(cid)]))[0],
+    put() {
+      throw new WnfsError('READ_ONLY', 'This view of a store cannot be written')
+    },
+  }
+}
+
+/** Lives for one request or round, whose steps read the same few structural blocks one after another. */
+export class CachedStorage implements BlockStorage {
+  readonly #inner: BlockStorage
+  readonly #cache = new Cache<Link, Uint8Array>(CACHE_BYTES)
+
+  constructor(inner: BlockStorage) {
+    this.#inner = inner
+  }
+
+  has(links: Link[]): Promise<boolean[]> {
+    return this.#inner.has(links)
+  }
+
+  async get(links: Link[]): Promise<(Uint8Array | undefined)[]> {
+    const cached = links.map((link) => this.#cache.get(link))
+    const unread = links.filter((_, i) => !cached[i])
+    if (unread.length === 0) return cached
+    const read = await this.#inner.get(unread)
+    unread.forEach((link, i) => this.#keep(link, read[i]))
+    let next = 0
+    return cached.map((bytes) => bytes ?? read[next++])
+  }
+
+  async put(blocks: LinkedBlock[]): Promise<void> {
+    await this.#inner.put(blocks)
+    for (const { link, bytes } of blocks) this.#keep(link, bytes)
+  }
+
+  #keep(link: Link, bytes: Uint8Array | undefined): void {
+    if (bytes && codecOf(link) !== RAW) this.#cache.set(link, bytes, bytes.length + CACHE_OVERHEAD_BYTES)
+  }
+}
+
+export function* slices<T>(items: readonly T[], size: number): Generator<T[]> {
+  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size)
+}
+
+/** The items for which a batched question is answered with no. */
+export async function rejectedBy<T>(
+  items: readonly T[],
+  ask: (batch: T[]) => Promise<boolean[]>,
+): Promise<T[]> {
+  const rejected: T[] = []
+  for (const batch of slices(items, LOOKUPS)) {
+    const answers = await ask(batch)
+    rejected.push(...batch.filter((_, i) => !answers[i]))
+    await breathe()
+  }
+  return rejected
+}
+
+export function absentFrom<T extends { link: Link }>(source: BlockSource, items: readonly T[]): Promise<T[]> {
+  return rejectedBy(items, (batch) => source.has(batch.map(({ link }) => link)))
+}
+
+/** Sizes are not known beforehand, so batches grow only while they turn out to be small. */
+export async function* readBatches<T extends { link: Link }>(
+  source: BlockSource,
+  items: readonly T[],
+): AsyncGenerator<[item: T, bytes: Uint8Array | undefined][]> {
+  for (let start = 0, size = FEWEST_READS; start < items.length;) {
+    const batch = items.slice(start, start + size)
+    const read = await source.get(batch.map(({ link }) => link))
+    yield batch.map((item, i) => [item, read[i]])
+    await breathe()
+    start += size
+    const bytes = read.reduce((total, block) => total + (block?.length ?? 0), 0)
+    size = bytes < SMALL_BATCH_BYTES ? Math.min(size * 2, MOST_READS) : FEWEST_READS
+  }
+}
+
+/** Leaves out what the source lacks. */
+export async function* readBlocks(source: BlockSource, links: readonly Link[]): AsyncGenerator<LinkedBlock> {
+  const items = links.map((link) => ({ link }))
+  for await (const batch of readBatches(source, items)) {
+    for (const [{ link }, bytes] of batch) if (bytes) yield { link, bytes }
+  }
+}
+
+/** Stores a stream in few large batches. If it breaks off, all that arrived is stored before it fails. */
+export async function storeStream(storage: BlockStorage, blocks: AsyncIterable<LinkedBlock>): Promise<void> {
+  let batch: LinkedBlock[] = []
+  let weight = 0
+  const flush = async (): Promise<void> => {
+    const full = batch
+    batch = []
+    weight = 0
+    if (full.length > 0) await storage.put(full)
+  }
+  try {
+    for await (const block of blocks) {
+      batch.push(block)
+      weight += block.bytes.length + CACHE_OVERHEAD_BYTES
+      if (weight >= PUT_BYTES) await flush()
+    }
+  } finally {
+    await flush()
+  }
+}

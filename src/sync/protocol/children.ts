@@ -1,0 +1,76 @@
+import { decodeCbor } from '../../blocks/cbor.ts'
+import { codecOf, DAG_PB, type Link, RAW } from '../../blocks/link.ts'
+import { decodeForestBlock } from '../../private/forest/forest-block.ts'
+import { type Entry, type HamtNode, readChildEntries } from '../../private/forest/hamt-node.ts'
+import { decodeDagPb } from '../../public/protobuf.ts'
+import { decodePublicBlock } from '../../public/node.ts'
+import { type Reference, references, type Role } from '../../root/references.ts'
+import type { Mark } from './storage.ts'
+
+/** A block in a role, and so all that is under it. */
+export interface Tree {
+  link: Link
+  role: Role
+}
+
+/** These characters are stored in marks, so they never change. */
+export const ROLE_CODES: Record<Role, string> = {
+  root: 'r',
+  node: 'n',
+  content: 'c',
+  pretty: 'p',
+  log: 'l',
+  forest: 'f',
+  hamt: 'h',
+  opaque: 'o',
+  extra: 'x',
+}
+
+export function markOf({ role, link }: Tree): Mark {
+  return ROLE_CODES[role] + link
+}
+
+export function rootTree(link: Link): Tree {
+  return { link, role: 'root' }
+}
+
+/** What a block links to. With `lazy`, only what a replica keeps that leaves contents at the remote. */
+export function childrenOf({ role, link }: Tree, bytes: Uint8Array, lazy = false): Reference[] {
+  const all = references(role, link, bytes)
+  return lazy ? all.filter((child) => isKept(child, { role, link }, bytes)) : all
+}
+
+/** As `childrenOf`, each with a name that its counterpart in another version of the block has too. */
+export function namedChildrenOf(tree: Tree, bytes: Uint8Array, lazy = false): Reference[] {
+  const { role, link } = tree
+  if (role === 'forest') return ofSlots(decodeForestBlock(bytes, link).root)
+  if (role === 'hamt') return ofSlots(decodeCbor(bytes, link, 'a forest node', readChildEntries))
+  const children = childrenOf(tree, bytes, lazy)
+  if (role === 'content') return children.map((child, i) => ({ ...child, name: String(i) }))
+  if (role !== 'pretty' && role !== 'extra') return children
+  const names = decodeDagPb(bytes).Links.map(({ Name }, i) => Name || String(i))
+  return references(role, link, bytes)
+    .map((child, i) => ({ ...child, name: names[i] }))
+    .filter((child) => !lazy || isKept(child, tree, bytes))
+}
+
+function ofSlots(node: HamtNode<Entry>): Reference[] {
+  return node.flatMap((slot, i): Reference[] => {
+    if (typeof slot === 'string') return [{ link: slot, role: 'hamt', name: String(i) }]
+    return slot?.flatMap(({ values }) => values.map((link): Reference => ({ link, role: 'opaque' }))) ?? []
+  })
+}
+
+/**
+ * `stat`, writes and merges must not wait for the network. So a lazy replica keeps a symlink's target,
+ * and the top block of a content wherever that is the only place that gives its size.
+ */
+function isKept(child: Reference, parent: Tree, bytes: Uint8Array): boolean {
+  // Nest's plain copy of the public tree leads to every content.
+  if (child.role === 'extra') return codecOf(child.link) !== DAG_PB
+  if (child.role !== 'content') return true
+  if (parent.role !== 'node') return false
+  if (codecOf(child.link) !== RAW) return true
+  const { size, metadata } = decodePublicBlock(bytes, parent.link)
+  return size === undefined || metadata.symlink === true
+}

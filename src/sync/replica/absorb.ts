@@ -1,0 +1,64 @@
+import { Blocks } from '../../blocks/blocks.ts'
+import { hasCode, type WnfsError } from '../../blocks/errors.ts'
+import { LIMITS } from '../../blocks/limits.ts'
+import { type Link, toCid, toLink } from '../../blocks/link.ts'
+import type { Conflict, Resolver } from '../../root/api.ts'
+import { compare } from '../../root/compare.ts'
+import type { FileSystem } from '../../fs/file-system.ts'
+import type { SyncOptions } from '../api.ts'
+import { isBadData } from '../protocol/errors.ts'
+import { checkRelated } from '../protocol/kinship.ts'
+import { slices } from '../protocol/block-batches.ts'
+
+export interface Absorbed {
+  conflicts: Conflict[]
+  resurrected: string[]
+  /** Heads that could not be merged, and why. */
+  faults: Map<Link, WnfsError>
+}
+
+/** Merges heads whose blocks are all stored. One that cannot be merged does not hold up the others. */
+export async function absorb(
+  fs: FileSystem,
+  heads: Link[],
+  { force, allowUnrelated, signal, resolve }: SyncOptions & { resolve?: Resolver },
+): Promise<Absorbed> {
+  const outcome: Absorbed = { conflicts: [], resurrected: [], faults: new Map() }
+  const attempt = async (group: Link[], act: (group: Link[]) => Promise<void>): Promise<void> => {
+    try {
+      await act(group)
+    } catch (error) {
+      if (!isBadData(error) && !hasCode(error, 'UNRELATED')) throw error
+      if (group.length === 1) outcome.faults.set(group[0], error)
+      else for (const head of group) await attempt([head], act)
+    }
+  }
+
+  const blocks = new Blocks(fs.blockstore)
+  const admitted: Link[] = []
+  for (const head of heads) {
+    await attempt([head], async () => {
+      if (!allowUnrelated) await checkRelated(blocks, head, [toLink(fs.root), ...admitted])
+      // A head that is contained already leaves nothing to override.
+      if (force && (await compare(fs.blockstore, fs.root, toCid(head), { signal })).order === 'Ahead') return
+      admitted.push(head)
+    })
+  }
+  for (const group of slices(admitted, LIMITS.mergeHeads / 4)) {
+    await attempt(group, async (roots) => {
+      if (force) {
+        await fs.force(...roots.map(toCid))
+        return
+      }
+      const merged = await fs.merge(...roots.map(toCid), { signal, resolve: resolve && settling(resolve) })
+      outcome.conflicts = outcome.conflicts.concat(merged.conflicts)
+      outcome.resurrected = outcome.resurrected.concat(merged.resurrected)
+    })
+  }
+  return outcome
+}
+
+/** Replicas that chose differently would answer each other's choices forever, so such a clash stays listed. */
+function settling(resolve: Resolver): Resolver {
+  return (conflict) => (conflict.versions.every(({ resolved }) => resolved) ? undefined : resolve(conflict))
+}

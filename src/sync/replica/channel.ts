@@ -1,0 +1,220 @@
+import { hasCode, quote, WnfsError } from '../../blocks/errors.ts'
+import { blockError, type Link } from '../../blocks/link.ts'
+import { checkSignal } from '../../blocks/task.ts'
+import type { Counters, Remote, RemoteStatus, Route } from '../api.ts'
+import { unlessAborted, unreachable } from '../protocol/errors.ts'
+import {
+  bitAt,
+  MESSAGE_LIMITS,
+  messages,
+  type NegotiateAnswer,
+  type NegotiateRequest,
+  type PullRequest,
+  type PushAnswer,
+  type PushRequest,
+} from '../protocol/messages.ts'
+import { storeStream } from '../protocol/block-batches.ts'
+import type { BlockStorage, LinkedBlock } from '../protocol/storage.ts'
+import { encodeHeader, encodeMessage, endBlock, MessageReader } from '../protocol/wire.ts'
+
+export type Transfer = NonNullable<RemoteStatus['progress']>
+
+export interface ChannelOptions {
+  signal?: AbortSignal
+  onCount?: (counter: keyof Counters, amount: number) => void
+  onTransfer?: (transfer: Transfer) => void
+}
+
+/** Above what a link takes in a header, with its role, or in front of its block in a CAR. */
+const LINK_BYTES = 64
+/** Above a CAR's header and end block together. */
+const CAR_BYTES = 128
+/** Past this many, it is the remote that is damaged and not some of its heads. */
+const CORRUPT_BLOCKS = 1024
+
+/** The client's requests to one remote, for the length of one exchange. */
+export class Channel {
+  readonly signal: AbortSignal | undefined
+  /** Blocks that arrived damaged. They count as missing, so that only the heads above them are held up. */
+  readonly corrupt = new Map<Link, WnfsError>()
+  readonly #remote: Remote
+  readonly #options: ChannelOptions
+  #maxRequestBytes: number
+
+  constructor(remote: Remote, options: ChannelOptions = {}) {
+    this.signal = options.signal
+    this.#remote = remote
+    this.#options = options
+    this.#maxRequestBytes = remote.maxRequestBytes ?? Infinity
+  }
+
+  get name(): string {
+    return this.#remote.name
+  }
+
+  /** Half of a request is for its list, and half for its filter or blocks. */
+  get room(): { links: number; pairs: number; filterBytes: number } {
+    const share = (bytes: number, limit: number): number =>
+      Math.max(1, Math.min(limit, Math.floor(this.#maxRequestBytes / 2 / bytes)))
+    return {
+      links: share(LINK_BYTES, MESSAGE_LIMITS.links),
+      pairs: share(8 * LINK_BYTES, MESSAGE_LIMITS.pairs),
+      filterBytes: share(1.25, MESSAGE_LIMITS.filterBytes),
+    }
+  }
+
+  /** Adds to `verdicts` whether the host lacks each offered block. */
+  async negotiate(request: NegotiateRequest, verdicts?: Map<Link, boolean>): Promise<NegotiateAnswer> {
+    const body = encodeMessage(encodeHeader(messages.negotiateRequest, request))
+    const answer = await this.#exchange('negotiate', body, async (reader) => {
+      const header = await reader.header(messages.negotiateAnswer)
+      await reader.finish()
+      return header
+    })
+    this.#maxRequestBytes = Math.min(this.#remote.maxRequestBytes ?? Infinity, answer.maxRequestBytes)
+    request.offer.forEach((link, i) => verdicts?.set(link, bitAt(answer.lacks, i)))
+    return answer
+  }
+
+  /** Stores what arrives, also when the transfer breaks off. */
+  pull(request: PullRequest, storage: BlockStorage): Promise<void> {
+    const body = encodeMessage(encodeHeader(messages.pullRequest, request))
+    const named = request.trees.length === 0 ? new Set(request.blocks) : undefined
+    const total = named?.size
+    async function* wanted(blocks: AsyncIterable<LinkedBlock>): AsyncGenerator<LinkedBlock> {
+      for await (const block of blocks) {
+        if (named?.delete(block.link) === false)
+          throw blockError('INVALID_DATA', block.link, 'was sent unasked')
+        yield block
+      }
+    }
+    const onCorrupt = (link: Link, error: WnfsError): void => {
+      if (this.corrupt.size >= CORRUPT_BLOCKS) throw error
+      this.corrupt.set(link, blockError('CORRUPT_BLOCK', link, `came damaged from ${quote(this.name)}`))
+    }
+    return this.#exchange('pull', body, async (reader) => {
+      await reader.header(messages.pullAnswer)
+      await storeStream(storage, this.#metered('pull', wanted(reader.blocks(onCorrupt)), total))
+      if (!reader.isWhole) throw this.#cut()
+    })
+  }
+
+  /** Sends the blocks in as few requests as the limits allow. The last one offers the head. */
+  async push(request: PushRequest, blocks: AsyncIterable<LinkedBlock>, total: number): Promise<PushAnswer> {
+    const source = this.#metered('push', blocks, total)
+    let next = await source.next()
+    async function* part(room: number): AsyncGenerator<LinkedBlock> {
+      for (let isFirst = true; !next.done; isFirst = false) {
+        room -= next.value.bytes.length + LINK_BYTES
+        if (room < 0 && !isFirst) return
+        yield next.value
+        next = await source.next()
+      }
+      yield endBlock()
+    }
+    for (let { patches } = request; ; patches = []) {
+      const header = encodeHeader(messages.pushRequest, { ...request, patches })
+      const body = encodeMessage(header, part(this.#maxRequestBytes - header.length - CAR_BYTES))
+      const before = next
+      const answer = await this.#exchange('push', body, async (reader) => {
+        const read = await reader.header(messages.pushAnswer)
+        await reader.finish()
+        return read
+      })
+      if (answer.accepted || answer.missing.length > 0) return answer
+      if (next.done || next === before) throw this.#cut()
+    }
+  }
+
+  async #exchange<T>(
+    route: Route,
+    body: AsyncIterable<Uint8Array>,
+    read: (reader: MessageReader) => Promise<T>,
+  ): Promise<T> {
+    checkSignal(this.signal)
+    this.#options.onCount?.('requests', 1)
+    const sending = new Sending(body, (length) => this.#options.onCount?.('bytesSent', length))
+    const answer = await this.#await(() =>
+      this.#remote.request(route, sending, { signal: this.signal }),
+    ).catch((error: unknown) => {
+      // A transport wraps or hides what its body threw.
+      throw sending.failure ?? error
+    })
+    const reader = new MessageReader(this.#receive(answer))
+    try {
+      return await read(reader)
+    } catch (error) {
+      throw reader.isDrained && hasCode(error, 'INVALID_DATA') ? this.#cut() : error
+    } finally {
+      await reader.close()
+    }
+  }
+
+  async *#receive(answer: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    const chunks = answer[Symbol.asyncIterator]()
+    try {
+      for (;;) {
+        const { done, value } = await this.#await(() => chunks.next())
+        if (done) return
+        this.#options.onCount?.('bytesReceived', value.length)
+        yield value
+      }
+    } finally {
+      // Not awaited: a transport that hangs must not hold up an abort.
+      chunks.return?.().catch(() => undefined)
+    }
+  }
+
+  /** Waits for the transport, which may ignore the signal. */
+  #await<T>(call: () => Promise<T>): Promise<T> {
+    return unlessAborted(this.signal, call).catch((error: unknown) => {
+      throw unreachable(this.name, error)
+    })
+  }
+
+  async *#metered(
+    direction: Transfer['direction'],
+    blocks: AsyncIterable<LinkedBlock>,
+    total: number | undefined,
+  ): AsyncGenerator<LinkedBlock, void> {
+    let done = 0
+    let bytes = 0
+    for await (const block of blocks) {
+      yield block
+      bytes += block.bytes.length
+      this.#options.onCount?.(direction === 'pull' ? 'blocksReceived' : 'blocksSent', 1)
+      this.#options.onTransfer?.({ direction, done: ++done, bytes, total })
+      checkSignal(this.signal)
+    }
+  }
+
+  #cut(): WnfsError {
+    return new WnfsError(
+      'UNREACHABLE',
+      `The transfer with ${quote(this.name)} broke off. What arrived is kept`,
+    )
+  }
+}
+
+/** A request's body, counted as the transport takes it. */
+class Sending implements AsyncIterable<Uint8Array> {
+  failure: unknown
+  readonly #body: AsyncIterable<Uint8Array>
+  readonly #count: (length: number) => void
+
+  constructor(body: AsyncIterable<Uint8Array>, count: (length: number) => void) {
+    this.#body = body
+    this.#count = count
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
+    try {
+      for await (const chunk of this.#body) {
+        this.#count(chunk.length)
+        yield chunk
+      }
+    } catch (error) {
+      throw (this.failure = error)
+    }
+  }
+}

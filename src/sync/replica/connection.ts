@@ -1,0 +1,315 @@
+import { hasCode, quote, WnfsError } from '../../blocks/errors.ts'
+import { type Link, showLink, toCid, toLink } from '../../blocks/link.ts'
+import type { FileSystem } from '../../fs/file-system.ts'
+import { merge } from '../../root/merge.ts'
+import { absorb } from './absorb.ts'
+import type { Remote, RemoteStatus, SetAside, SyncOptions, SyncResult, SyncState } from '../api.ts'
+import { Channel, type Transfer } from './channel.ts'
+import { rootTree } from '../protocol/children.ts'
+import { complete, download } from './download.ts'
+import { asWnfsError, unlessAborted } from '../protocol/errors.ts'
+import { noteContentAtRemote } from './remote-record.ts'
+import { latestRoot } from '../../fs/latest-root.ts'
+import type { NegotiateAnswer } from '../protocol/messages.ts'
+import { noCounts, type LocalEnd } from './local-end.ts'
+import { CachedStorage } from '../protocol/block-batches.ts'
+import type { BlockStorage } from '../protocol/storage.ts'
+import { Upload } from './upload.ts'
+
+const UNFINISHED_HEADS = 16
+const PROGRESS_MILLISECONDS = 50
+
+/** What one exchange with the remote works with. */
+interface Round {
+  channel: Channel
+  storage: BlockStorage
+  options: SyncOptions
+  result: Omit<SyncResult, 'root'>
+}
+
+/** A replica's dealings with one remote: rounds of fetch, merge and push, one at a time. */
+export class Connection {
+  readonly remote: Remote
+  isLive = false
+  readonly #local: LocalEnd
+  #queue: Promise<unknown> = Promise.resolve()
+  #rounds = 0
+  #controller = new AbortController()
+  /** Heads that this process saw the file system take in. It only moves forward, so that stays true. */
+  #merged = new Set<Link>()
+  #faults = new Map<Link, WnfsError>()
+  /** The last notice, until a round that began after it has succeeded. Without heads it only says to ask. */
+  #notice: { heads: string[] | undefined } | undefined
+  /** The heads in the remote's last answer, fetched or not. */
+  #answered: Link[] = []
+  /** A root and the heads that the host kept beside it although it was offered twice. */
+  #standoff = ''
+  #error: WnfsError | undefined
+  #transfer: Transfer | undefined
+  #lastProgress = 0
+
+  constructor(remote: Remote, local: LocalEnd) {
+    this.remote = remote
+    this.#local = local
+  }
+
+  /** Is aborted by the next `pause`. */
+  get signal(): AbortSignal {
+    return this.#controller.signal
+  }
+
+  /** Aborts every round, and settles when none is left. */
+  pause(): Promise<unknown> {
+    this.isLive = false
+    this.#controller.abort()
+    this.#controller = new AbortController()
+    return this.#queue
+  }
+
+  /** `undefined` means that nothing is known, so the next round has to ask. */
+  hear(heads: string[] | undefined): void {
+    this.#notice = { heads }
+    this.#local.onChange()
+  }
+
+  get isBehind(): boolean {
+    const { heads, earlier } = this.#local.recordOf(this.remote)
+    const known = [...heads, ...earlier]
+    if (this.#answered.some((head) => !known.includes(head))) return true
+    const shown = new Set(this.#notice && known.map(showLink))
+    return this.#notice !== undefined && !this.#notice.heads?.every((head) => shown.has(head))
+  }
+
+  isUnsent(fs: FileSystem): boolean {
+    const { heads, synced } = this.#local.recordOf(this.remote)
+    const root = toLink(fs.root)
+    return root !== synced && !heads.includes(root)
+  }
+
+  status(fs: FileSystem): RemoteStatus {
+    return {
+      name: this.remote.name,
+      state: this.#state(fs),
+      unsent: this.isUnsent(fs),
+      heads: this.#local.recordOf(this.remote).heads.map(toCid),
+      setAside: this.#setAside(),
+      error: this.#error,
+      progress: this.#transfer,
+    }
+  }
+
+  sync(fs: FileSystem, options: SyncOptions): Promise<SyncResult> {
+    return this.#run(options, async (round) => {
+      const { channel, storage } = round
+      const notice = this.#notice
+      const start = toLink(await latestRoot(fs))
+      const borrowing = { except: this.remote, signal: channel.signal }
+      const upload = new Upload(channel, storage, (trees) => this.#local.borrowTrees(trees, borrowing))
+      const lastHeads = await this.#local.held(this.#local.recordOf(this.remote).heads)
+      const have = await this.#local.held([start, ...this.#local.knownRoots(this.remote)])
+      const answer = await upload.negotiate({ have, lazy: this.#local.isLazy }, start, lastHeads)
+      this.#answered = answer.heads
+      this.#local.onChange()
+      await this.#takeIn(round, fs, answer, have)
+      if (this.#local.needsContents) await this.#backfill(round, fs)
+      await this.#send(fs, upload, answer)
+      if (this.#notice === notice) this.#notice = undefined
+      return { ...round.result, root: fs.root, setAside: this.#setAside() }
+    })
+  }
+
+  /** The first step of a clone: stores all under the remote's heads, and returns those that are whole. */
+  fetch(options: SyncOptions): Promise<Link[]> {
+    return this.#run(options, async (round) => {
+      const answer = await round.channel.negotiate({ have: [], offer: [], lazy: this.#local.isLazy })
+      if (answer.heads.length === 0) {
+        throw new WnfsError('NOT_FOUND', `Nothing has been pushed to ${quote(this.remote.name)} yet`)
+      }
+      this.#faults = await this.#download(round, answer.heads, [], answer)
+      this.#local.noteHeads(this.remote, answer.heads)
+      const whole = answer.heads.filter((head) => !this.#faults.has(head))
+      if (whole.length === 0) throw this.#faults.get(answer.heads[0])
+      return whole
+    })
+  }
+
+  /** The last step of a clone: merges the heads that it did not start from. */
+  adopt(fs: FileSystem, heads: Link[], options: SyncOptions): Promise<void> {
+    return this.#run(options, async (round) => {
+      await this.#merge(
+        round,
+        fs,
+        heads.filter((head) => head !== toLink(fs.root)),
+      )
+      this.#merged = new Set(heads.filter((head) => !this.#faults.has(head)))
+      this.#local.note(this.remote, {
+        synced: this.#merged.has(toLink(fs.root)) ? toLink(fs.root) : undefined,
+      })
+    })
+  }
+
+  #run<T>(options: SyncOptions, work: (round: Round) => Promise<T>): Promise<T> {
+    const signal = options.signal ? AbortSignal.any([this.signal, options.signal]) : this.signal
+    const before = this.#queue
+    this.#rounds++
+    this.#local.onChange()
+    const running = unlessAborted(signal, () => before)
+      .then(() => this.#play(this.#newRound({ ...options, signal }), work))
+      .finally(() => {
+        this.#rounds--
+        this.#local.onChange()
+      })
+    this.#queue = running.catch(() => before).then(() => undefined)
+    return running
+  }
+
+  async #play<T>(round: Round, work: (round: Round) => Promise<T>): Promise<T> {
+    await this.#local.recall(this.remote).catch((error: unknown) => {
+      throw (this.#error = asWnfsError(error))
+    })
+    this.#answered = []
+    try {
+      const outcome = await work(round)
+      await this.#local.remember(this.remote)
+      this.#error = undefined
+      return outcome
+    } catch (error) {
+      if (!hasCode(error, 'ABORTED')) this.#error = asWnfsError(error)
+      // What was learnt before the failure spares the next round work. The first error is the one to report.
+      await this.#local.remember(this.remote).catch(() => undefined)
+      throw error
+    } finally {
+      this.#transfer = undefined
+    }
+  }
+
+  #newRound(options: SyncOptions): Round {
+    const result = { ...noCounts(), conflicts: [], resurrected: [], setAside: [], failed: [] }
+    const channel = new Channel(this.remote, {
+      signal: options.signal,
+      onCount: (counter, amount) => {
+        result[counter] += amount
+        this.#local.counters[counter] += amount
+      },
+      onTransfer: (transfer) => {
+        this.#transfer = transfer
+        options.onProgress?.({ done: transfer.done, bytes: transfer.bytes, total: transfer.total })
+        if (transfer.done > 1 && performance.now() - this.#lastProgress < PROGRESS_MILLISECONDS) return
+        this.#lastProgress = performance.now()
+        this.#local.onChange()
+      },
+    })
+    return { channel, storage: new CachedStorage(this.#local.storage), options, result }
+  }
+
+  async #takeIn(round: Round, fs: FileSystem, answer: NegotiateAnswer, held: Link[]): Promise<void> {
+    const { heads } = answer
+    const root = toLink(fs.root)
+    const mayDiffer = round.options.force === true || round.options.allowUnrelated === true
+    // A block that was missing or damaged may have been repaired since. Other faults stay.
+    const standing = [...this.#faults].filter(
+      ([head, fault]) =>
+        heads.includes(head) && !hasCode(fault, 'MISSING_BLOCK', 'CORRUPT_BLOCK') && !mayDiffer,
+    )
+    this.#faults = new Map(standing)
+    const isSettled = (head: Link): boolean =>
+      head === root || this.#faults.has(head) || (this.#merged.has(head) && held.includes(head))
+    const news = heads.filter((head) => !isSettled(head))
+
+    for (const [head, fault] of await this.#download(round, news, [root], answer))
+      this.#faults.set(head, fault)
+    this.#local.noteHeads(this.remote, heads)
+    await this.#merge(
+      round,
+      fs,
+      news.filter((head) => !this.#faults.has(head)),
+    )
+    this.#merged = new Set(heads.filter((head) => !this.#faults.has(head)))
+
+    // Pushing would plant this file system in the place of another.
+    const isForeign = (head: Link): boolean =>
+      hasCode(this.#faults.get(head), 'UNRELATED', 'INCOMPATIBLE_FORESTS')
+    if (heads.length > 0 && heads.every(isForeign)) throw this.#faults.get(heads[0])
+  }
+
+  #download(
+    { channel, storage }: Round,
+    heads: Link[],
+    whole: Link[],
+    answer: NegotiateAnswer,
+  ): Promise<Map<Link, WnfsError>> {
+    const resume = async (open: Link[]): Promise<Link[]> => {
+      const earlier = await this.#local.held(this.#local.recordOf(this.remote).unfinished)
+      this.#local.note(this.remote, {
+        unfinished: [...new Set([...open, ...earlier])].slice(0, UNFINISHED_HEADS),
+      })
+      await this.#local.remember(this.remote)
+      return earlier
+    }
+    return download({ channel, storage, lazy: this.#local.isLazy, whole, resume }, heads, answer)
+  }
+
+  async #merge({ options, result }: Round, fs: FileSystem, heads: Link[]): Promise<void> {
+    const { conflicts, resurrected, faults } = await absorb(fs, heads, {
+      ...options,
+      resolve: this.#local.resolve,
+    })
+    Object.assign(result, { conflicts, resurrected })
+    for (const [head, fault] of faults) this.#faults.set(head, fault)
+  }
+
+  async #backfill({ channel, storage }: Round, fs: FileSystem): Promise<void> {
+    if (!(await complete(channel, storage, [rootTree(toLink(fs.root))]))) return
+    await noteContentAtRemote(this.#local.state, false)
+    this.#local.needsContents = false
+  }
+
+  async #send(fs: FileSystem, upload: Upload, { heads, writable }: NegotiateAnswer): Promise<void> {
+    const root = toLink(fs.root)
+    const merged = [...this.#merged]
+    const isListed = heads.includes(root)
+    const standoff = [root, ...heads.toSorted()].join()
+    const isDone = isListed && (merged.length <= 1 || !writable || standoff === this.#standoff)
+    // The remote had this root, and may have dropped it for a head that is set aside.
+    const isHidden = this.#faults.size > 0 && root === this.#local.recordOf(this.remote).synced
+    if (!isDone && writable) {
+      if (heads.length === 0) this.#local.note(this.remote, { synced: undefined })
+      const after = await upload.push(root, heads, [...this.#faults.keys()])
+      if (isListed) this.#standoff = standoff
+      this.#merged.add(root)
+      this.#local.noteHeads(this.remote, [
+        root,
+        ...heads.filter((head) => head !== root && after.includes(head)),
+      ])
+      this.#answered = after
+    } else if (!isDone && !isHidden && !(await isMergeOf(fs, root, merged))) {
+      throw new WnfsError(
+        'FORBIDDEN',
+        `The token for ${quote(this.remote.name)} may only read, so local changes were not sent`,
+      )
+    }
+    this.#local.note(this.remote, { synced: root })
+  }
+
+  #setAside(): SetAside[] {
+    return Array.from(this.#faults, ([head, error]) => ({
+      remote: this.remote.name,
+      head: toCid(head),
+      error,
+    }))
+  }
+
+  #state(fs: FileSystem): SyncState {
+    if (!this.isLive && this.#rounds === 0) return 'paused'
+    const { heads, synced } = this.#local.recordOf(this.remote)
+    if ((heads.length === 0 && !synced) || (this.#local.needsContents && this.#rounds > 0))
+      return 'backfilling'
+    const isReady = this.isLive && !this.#error && !this.#transfer && !this.isBehind && !this.isUnsent(fs)
+    return isReady ? 'ready' : 'catching-up'
+  }
+}
+
+/** Whether the root adds nothing of its own to the heads. */
+async function isMergeOf(fs: FileSystem, root: Link, heads: Link[]): Promise<boolean> {
+  return heads.length > 1 && toLink((await merge(fs.blockstore, heads.map(toCid))).root) === root
+}

@@ -1,0 +1,103 @@
+import { quote, type WnfsError } from '../../blocks/errors.ts'
+import { blockError, type Link } from '../../blocks/link.ts'
+import { BloomFilter } from '../../history/bloom.ts'
+import type { Channel } from './channel.ts'
+import { rootTree, type Tree } from '../protocol/children.ts'
+import { survey } from '../protocol/descend.ts'
+import { missingUnder } from '../protocol/difference.ts'
+import { isBadData } from '../protocol/errors.ts'
+import { applyPatches } from '../protocol/forest-patch.ts'
+import type { NegotiateAnswer } from '../protocol/messages.ts'
+import { absentFrom, slices, storeStream } from '../protocol/block-batches.ts'
+import type { BlockStorage } from '../protocol/storage.ts'
+
+/** One false hit in five million. Each would cost one more request. */
+const FILTER_BITS_PER_BLOCK = 32
+
+export interface Download {
+  channel: Channel
+  storage: BlockStorage
+  lazy: boolean
+  /** Roots that the storage holds whole. Nothing remembered belongs here, since gc may have run. */
+  whole: Link[]
+  /** Is told the heads of a transfer without a list, and gives those of earlier ones that broke off. */
+  resume?: (heads: Link[]) => Promise<Link[]>
+}
+
+/** Stores all that is under the heads and checks that it is there. Returns why not, for those that fail. */
+export async function download(
+  task: Download,
+  heads: Link[],
+  answer: NegotiateAnswer,
+): Promise<Map<Link, WnfsError>> {
+  const { channel, storage, lazy, whole } = task
+  const faults = new Map<Link, WnfsError>()
+  if (heads.length === 0) return faults
+
+  await storeStream(storage, applyPatches(storage, answer.patches))
+  const wanted = await absentFrom(
+    storage,
+    (answer.list ?? []).map((link) => ({ link })),
+  )
+  for (const part of slices(wanted, channel.room.links)) {
+    await channel.pull({ blocks: part.map(({ link }) => link), trees: [], filter: undefined, lazy }, storage)
+  }
+
+  const stillOpen = async (open: Link[]): Promise<Link[]> => {
+    const incomplete: Link[] = []
+    for (const head of open) {
+      faults.delete(head)
+      try {
+        const [missing] = await missingUnder(storage, head, whole, { lazy, signal: channel.signal })
+        if (!missing) continue
+        incomplete.push(head)
+        const absent = blockError('MISSING_BLOCK', missing.link, `is not at ${quote(channel.name)}`)
+        faults.set(head, channel.corrupt.get(missing.link) ?? absent)
+      } catch (error) {
+        if (!isBadData(error)) throw error
+        faults.set(head, error)
+      }
+    }
+    return incomplete
+  }
+
+  for (let open = await stillOpen(heads); open.length > 0; open = await stillOpen(open)) {
+    const earlier = (await task.resume?.(open)) ?? []
+    const trees = [...open, ...heads, ...whole, ...earlier].map(rootTree)
+    if ((await fillIn(channel, storage, trees, lazy)) !== 'advanced') break
+  }
+  return faults
+}
+
+/** Fetches all that is missing under the trees, and says whether the remote had it. */
+export async function complete(channel: Channel, storage: BlockStorage, trees: Tree[]): Promise<boolean> {
+  for (;;) {
+    const outcome = await fillIn(channel, storage, trees, false)
+    if (outcome !== 'advanced') return outcome === 'whole'
+  }
+}
+
+/**
+ * Needs no root in common. It asks for each gap under the trees, and a Bloom filter of what is here
+ * keeps the host from sending that again. A false hit leaves a gap, which the next call names.
+ */
+async function fillIn(
+  channel: Channel,
+  storage: BlockStorage,
+  trees: Tree[],
+  lazy: boolean,
+): Promise<'whole' | 'advanced' | 'stuck'> {
+  const found = await survey(storage, trees, { lazy, signal: channel.signal })
+  const gaps = found.filter(({ isMissing }) => isMissing)
+  if (gaps.length === 0) return 'whole'
+
+  const held = found.length - gaps.length
+  const bitsPerBlock = Math.min(FILTER_BITS_PER_BLOCK, (channel.room.filterBytes * 8) / held)
+  // A filter too small to tell anything would hide what is missing, one level for each request.
+  const filter = held > 0 && bitsPerBlock >= 8 ? BloomFilter.sizedFor(held, bitsPerBlock) : undefined
+  for (const { link, isMissing } of found) if (!isMissing) filter?.add(link)
+  for (const part of slices(gaps, channel.room.links)) {
+    await channel.pull({ blocks: [], trees: await absentFrom(storage, part), filter, lazy }, storage)
+  }
+  return (await absentFrom(storage, gaps)).length < gaps.length ? 'advanced' : 'stuck'
+}

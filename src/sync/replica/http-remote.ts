@@ -1,0 +1,199 @@
+import { streamsRequests } from '#network'
+import { concat } from '../../blocks/bytes.ts'
+import { quote, WnfsError } from '../../blocks/errors.ts'
+import type { Remote, Route } from '../api.ts'
+import { unreachable } from '../protocol/errors.ts'
+import { CONTENT_TYPE, PROTOCOL_VERSION } from '../protocol/messages.ts'
+import { refusalOf } from './http-errors.ts'
+import { listenAt } from './socket.ts'
+
+/** How to reach a relay. */
+export interface RemoteOptions {
+  /** A function is asked before each request, so a token can be renewed. */
+  token?: string | (() => string | Promise<string>)
+  /** Used in place of the global one. */
+  fetch?: (url: string, init: RequestInit) => Promise<Response>
+  /** Milliseconds without a byte in either direction, after which a request fails. Default 60,000. */
+  timeout?: number
+}
+
+/** Smaller bodies are sent in one piece, which every proxy takes. */
+const STREAM_FROM_BYTES = 1024 * 1024
+const BUFFERED_REQUEST_BYTES = 32 * 1024 * 1024
+/** What an editor or a chat leaves around pasted text. */
+const PADDING = /^[\s\p{Cf}"'<]+|[\s\p{Cf}"'>]+$/gu
+
+/** The file system at `http(s)://host:port/<name>`. Nothing is sent until a replica uses it. */
+export function remote(url: string | URL, options: RemoteOptions = {}): Remote {
+  const name = parseRemoteUrl(url)
+  const base = `${name}/v${PROTOCOL_VERSION}`
+  const { timeout = 60_000, token: given } = options
+  if (typeof timeout !== 'number' || !(timeout > 0)) {
+    throw new WnfsError('INVALID_ARGUMENT', 'timeout should be a number of milliseconds above 0')
+  }
+  if (typeof given !== 'function') cleanToken(given)
+  const token = async (): Promise<string | undefined> =>
+    cleanToken(typeof given === 'function' ? await given() : given)
+
+  async function request(
+    route: Route,
+    body: AsyncIterable<Uint8Array>,
+    signal?: AbortSignal,
+  ): Promise<AsyncIterable<Uint8Array>> {
+    const bearer = await token()
+    const payload = await payloadOf(body, () => watchdog.feed())
+    const watchdog = new Watchdog(name, timeout, signal)
+    try {
+      const response = await (options.fetch ?? fetch)(`${base}/${route}`, {
+        method: 'POST',
+        headers: { 'content-type': CONTENT_TYPE, ...(bearer ? { authorization: `Bearer ${bearer}` } : {}) },
+        // A redirect would take the token and the blocks elsewhere.
+        redirect: 'error',
+        signal: watchdog.signal,
+        ...payload,
+      })
+      if (!response.ok || response.headers.get('content-type') !== CONTENT_TYPE || !response.body) {
+        throw await refusalOf(name, response)
+      }
+      return chunksOf(response.body, watchdog)
+    } catch (error) {
+      watchdog.stop()
+      throw watchdog.explain(error)
+    }
+  }
+
+  return {
+    name,
+    maxRequestBytes: streamsRequests ? undefined : BUFFERED_REQUEST_BYTES,
+    request: (route, body, { signal } = {}) => request(route, body, signal),
+    listen: (listener) => listenAt(`${base.replace(/^http/, 'ws')}/live`, token, listener),
+  }
+}
+
+/** One spelling for each remote. No error repeats the text, since it may hold a secret. */
+export function parseRemoteUrl(input: string | URL): string {
+  const refuse = (problem: string): never => {
+    throw new WnfsError(
+      'INVALID_ARGUMENT',
+      `A remote is written http(s)://host:port/<name>, and this one ${problem}`,
+    )
+  }
+  const text = String(input)
+  if (text.length > 2048) refuse('is longer than 2,048 characters')
+  const trimmed = text.replace(PADDING, '')
+  if (!/^https?:\/\//i.test(trimmed)) refuse('does not start with http:// or https://')
+  if (!URL.canParse(trimmed)) refuse('is not a URL')
+  const url = new URL(trimmed)
+  if (url.username || url.password || url.search || url.hash) {
+    refuse('has a user, a query or a fragment. A token is given apart from the URL')
+  }
+  const path = url.pathname.replace(/\/+$/, '')
+  return path ? url.origin + path : refuse('names no file system')
+}
+
+export function cleanToken(token: string | undefined): string | undefined {
+  if (token === undefined) return undefined
+  const clean = typeof token === 'string' && token.length <= 8192 ? token.replace(PADDING, '') : '\0'
+  if (/^[ -~]*$/.test(clean)) return clean || undefined
+  throw new WnfsError('INVALID_ARGUMENT', 'A token is one line of at most 8,192 ASCII characters')
+}
+
+async function payloadOf(
+  body: AsyncIterable<Uint8Array>,
+  onChunk: () => void,
+): Promise<RequestInit & { duplex?: 'half' }> {
+  const chunks = body[Symbol.asyncIterator]()
+  const start: Uint8Array[] = []
+  for (let length = 0; !streamsRequests || length < STREAM_FROM_BYTES;) {
+    const { done, value } = await chunks.next()
+    if (done) return { body: concat(start) as Uint8Array<ArrayBuffer> }
+    start.push(value)
+    length += value.length
+  }
+  const stream = new ReadableStream<Uint8Array>(
+    {
+      async pull(controller) {
+        const early = start.shift()
+        const next = early ? { value: early } : await chunks.next()
+        onChunk()
+        if (next.value) controller.enqueue(next.value)
+        else controller.close()
+      },
+    },
+    { highWaterMark: 0 },
+  )
+  // Without `window: null`, fetch keeps a copy of all it has sent.
+  return { body: stream, duplex: 'half', window: null }
+}
+
+async function* chunksOf(stream: ReadableStream<Uint8Array>, watchdog: Watchdog): AsyncGenerator<Uint8Array> {
+  const reader = stream.getReader()
+  // Node's fetch no longer hears the signal once its request object has been garbage collected.
+  const cancel = (): Promise<void> => reader.cancel().catch(() => undefined)
+  watchdog.signal.addEventListener('abort', () => void cancel())
+  try {
+    for (;;) {
+      watchdog.feed()
+      watchdog.signal.throwIfAborted()
+      const { done, value } = await reader.read()
+      watchdog.signal.throwIfAborted()
+      if (done) return
+      // Time that the reader takes over a chunk is not the remote's.
+      watchdog.rest()
+      yield value
+    }
+  } catch (error) {
+    throw watchdog.explain(error)
+  } finally {
+    watchdog.stop()
+    await cancel()
+  }
+}
+
+/** Aborts a request when its caller does, or when it has been silent for too long. */
+class Watchdog {
+  readonly #controller = new AbortController()
+  readonly signal = this.#controller.signal
+  readonly #remote: string
+  readonly #timeout: number
+  readonly #outer: AbortSignal | undefined
+  #timer: ReturnType<typeof setTimeout> | undefined
+  #isStopped = false
+
+  readonly #abort = (): void => {
+    this.stop()
+    this.#controller.abort(new WnfsError('ABORTED', 'The call was aborted'))
+  }
+
+  constructor(remote: string, timeout: number, outer: AbortSignal | undefined) {
+    this.#remote = remote
+    this.#timeout = Math.min(timeout, 2 ** 31 - 1)
+    this.#outer = outer
+    outer?.addEventListener('abort', this.#abort)
+    if (outer?.aborted) this.#abort()
+    this.feed()
+  }
+
+  feed(): void {
+    this.rest()
+    if (this.#isStopped) return
+    this.#timer = setTimeout(() => {
+      const problem = `${quote(this.#remote)} did not answer for ${this.#timeout / 1000} s`
+      this.#controller.abort(new WnfsError('UNREACHABLE', problem))
+    }, this.#timeout)
+  }
+
+  rest(): void {
+    clearTimeout(this.#timer)
+  }
+
+  stop(): void {
+    this.#isStopped = true
+    this.rest()
+    this.#outer?.removeEventListener('abort', this.#abort)
+  }
+
+  explain(error: unknown): WnfsError {
+    return unreachable(this.#remote, this.signal.aborted ? this.signal.reason : error)
+  }
+}

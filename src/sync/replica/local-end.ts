@@ -1,0 +1,132 @@
+import { WnfsError } from '../../blocks/errors.ts'
+import { blockError, type Link } from '../../blocks/link.ts'
+import type { State } from '../../blocks/store.ts'
+import { checkSignal } from '../../blocks/task.ts'
+import type { Resolver } from '../../root/api.ts'
+import type { Counters, Remote } from '../api.ts'
+import { Channel } from './channel.ts'
+import type { Tree } from '../protocol/children.ts'
+import { complete } from './download.ts'
+import { BLANK, type RemoteRecord, recall, remember } from './remote-record.ts'
+import { MESSAGE_LIMITS } from '../protocol/messages.ts'
+import { absentFrom } from '../protocol/block-batches.ts'
+import type { BlockStorage } from '../protocol/storage.ts'
+
+const EARLIER_HEADS = 2
+
+export function noCounts(): Counters {
+  return { requests: 0, blocksSent: 0, blocksReceived: 0, bytesSent: 0, bytesReceived: 0 }
+}
+
+/** The local end, which a replica's connections share. */
+export class LocalEnd {
+  readonly storage: BlockStorage
+  readonly state: State
+  readonly remotes: readonly Remote[]
+  readonly counters = noCounts()
+  resolve: Resolver | undefined
+  /** Whether new public contents stay at the remote. */
+  isLazy = false
+  /** Whether contents that stayed there before are still to be fetched. */
+  needsContents = false
+  /** Is called when the status may have changed. */
+  onChange: () => void = () => {}
+  readonly #records = new Map<Remote, RemoteRecord>()
+  /** The remote that last gave contents is asked first, so one that is down delays only one read. */
+  #lenders: readonly Remote[]
+
+  constructor(storage: BlockStorage, state: State, remotes: readonly Remote[]) {
+    this.storage = storage
+    this.state = state
+    this.remotes = this.#lenders = remotes
+  }
+
+  recordOf(remote: Remote): RemoteRecord {
+    return this.#records.get(remote) ?? BLANK
+  }
+
+  /** Another process may have synced this store. */
+  async recall(remote: Remote): Promise<void> {
+    this.#records.set(remote, await recall(this.state, remote.name))
+  }
+
+  note(remote: Remote, change: Partial<RemoteRecord>): void {
+    this.#records.set(remote, { ...this.recordOf(remote), ...change })
+  }
+
+  noteHeads(remote: Remote, heads: Link[]): void {
+    const before = this.recordOf(remote)
+    const earlier = [...new Set([...before.heads, ...before.earlier])].filter((head) => !heads.includes(head))
+    this.note(remote, { heads, earlier: earlier.slice(0, EARLIER_HEADS), unfinished: [] })
+  }
+
+  /** This remote's first. What came from the others may have reached it by another way. */
+  knownRoots(remote: Remote): Link[] {
+    const { heads, earlier } = this.recordOf(remote)
+    return [...heads, ...earlier, ...this.remotes.flatMap((other) => this.recordOf(other).heads)]
+  }
+
+  /** The roots that gc has not removed. */
+  async held(roots: Link[]): Promise<Link[]> {
+    const distinct = [...new Set(roots)].slice(0, MESSAGE_LIMITS.bases)
+    const isHeld = await this.storage.has(distinct)
+    return distinct.filter((_, i) => isHeld[i])
+  }
+
+  remember(remote: Remote): Promise<void> {
+    return remember(this.state, remote.name, this.recordOf(remote))
+  }
+
+  /** Fetches all under the trees from the remotes but one, which is about to be sent them. */
+  borrowTrees(
+    trees: Tree[],
+    { except, signal }: { except: Remote; signal: AbortSignal | undefined },
+  ): Promise<void> {
+    const lenders = this.#lenders.filter((remote) => remote !== except)
+    return this.#borrow(lenders, trees[0].link, signal, (channel) => complete(channel, this.storage, trees))
+  }
+
+  /** Fetches the first block, and the others if the same remote has them. */
+  borrowBlocks(blocks: Link[]): Promise<void> {
+    return this.#borrow(this.#lenders, blocks[0], undefined, async (channel) => {
+      await channel.pull({ blocks, trees: [], filter: undefined, lazy: false }, this.storage)
+      return (await absentFrom(this.storage, [{ link: blocks[0] }])).length === 0
+    })
+  }
+
+  async #borrow(
+    lenders: readonly Remote[],
+    link: Link,
+    signal: AbortSignal | undefined,
+    fetch: (channel: Channel) => Promise<boolean>,
+  ): Promise<void> {
+    let failure: WnfsError | undefined
+    for (const remote of lenders) {
+      try {
+        const onCount = (counter: keyof Counters, amount: number): void =>
+          void (this.counters[counter] += amount)
+        const channel = new Channel(remote, { signal, onCount })
+        if (!(await fetch(channel))) {
+          failure ??= [...channel.corrupt.values()][0]
+          continue
+        }
+        this.#lenders = [remote, ...this.#lenders.filter((other) => other !== remote)]
+        return
+      } catch (error) {
+        checkSignal(signal)
+        if (!(error instanceof WnfsError)) throw error
+        failure ??= error
+      } finally {
+        this.onChange()
+      }
+    }
+    throw failure
+      ? blockError(
+          failure.code,
+          link,
+          `is not in the store and could not be fetched. ${failure.message}`,
+          failure,
+        )
+      : blockError('MISSING_BLOCK', link, 'is neither whole in the store nor at any remote')
+  }
+}

@@ -1,0 +1,276 @@
+import { hasCode, quote, WnfsError } from '../../blocks/errors.ts'
+import { type Link, toCid } from '../../blocks/link.ts'
+import { type Blockstore, type Head, MemoryBlockstore, type State } from '../../blocks/store.ts'
+import { checkSignal, type TaskOptions } from '../../blocks/task.ts'
+import { parseKey } from '../../private/keys/access-key.ts'
+import type { CreateOptions, OpenOptions } from '../../fs/api.ts'
+import type { Resolver } from '../../root/api.ts'
+import { FileSystem } from '../../fs/file-system.ts'
+import { readHead } from '../../fs/session.ts'
+import type { Counters, LiveOptions, Remote, SyncOptions, SyncResult, SyncState, SyncStatus } from '../api.ts'
+import { Connection } from './connection.ts'
+import { asWnfsError } from '../protocol/errors.ts'
+import { LazyBlockstore } from './lazy-store.ts'
+import { Live, timingOf } from './live.ts'
+import { leavesContentAtRemote, noteContentAtRemote, transientState } from './remote-record.ts'
+import { checkSections } from '../protocol/check-sections.ts'
+import { noCounts, LocalEnd } from './local-end.ts'
+import { storageOver } from '../protocol/block-batches.ts'
+
+/** What a replica takes beyond the options of its file system. */
+export interface ReplicaOptions {
+  remotes: readonly Remote[]
+  /** Keeps what is known of each remote between runs. `openStore` gives one. */
+  state?: State
+  /** Settles conflicts as they arrive. Without one they stay listed in `fs.conflicts()`. */
+  resolve?: Resolver
+  /** `'remote'` leaves public file contents there until they are read. Defaults to the store's last choice, or `'local'`. */
+  content?: 'local' | 'remote'
+}
+
+/** Without a `blockstore`, the clone is kept in memory. */
+export interface CloneOptions extends ReplicaOptions, TaskOptions, Omit<OpenOptions, 'blockstore' | 'root'> {
+  blockstore?: Blockstore
+}
+
+interface Events {
+  status: SyncStatus
+  sync: SyncResult
+}
+
+interface Parts {
+  local: LocalEnd
+  connections: Connection[]
+  store: { blockstore: Blockstore; head: Head | undefined }
+}
+
+const FURTHEST_BEHIND_FIRST: SyncState[] = ['backfilling', 'catching-up', 'ready']
+
+/** A file system that works offline and converges with its remotes. */
+export class Replica {
+  readonly fs: FileSystem
+  readonly #local: LocalEnd
+  readonly #connections: Connection[]
+  readonly #listeners: { [Name in keyof Events]: Set<(event: Events[Name]) => void> } = {
+    status: new Set(),
+    sync: new Set(),
+  }
+  #live: Promise<unknown> | undefined
+  #snapshot: { root: string; status: SyncStatus } | undefined
+
+  private constructor(fs: FileSystem, { local, connections }: Parts) {
+    this.fs = fs
+    this.#local = local
+    this.#connections = connections
+    local.onChange = () => {
+      this.#snapshot = undefined
+      if (this.#listeners.status.size > 0) this.#emit('status', this.status)
+    }
+  }
+
+  /** Makes a new file system. The first sync creates it at the remotes. Its key is `replica.fs.key`. */
+  static async create(options: ReplicaOptions & CreateOptions): Promise<Replica & { fs: { key: string } }> {
+    const parts = await prepare(options)
+    const replica = new Replica(await FileSystem.create({ ...options, ...parts.store }), await commit(parts))
+    return replica as Replica & { fs: { key: string } }
+  }
+
+  /** Opens what the store holds, without touching the network. */
+  static async open(options: ReplicaOptions & OpenOptions): Promise<Replica> {
+    const parts = await prepare(options)
+    return new Replica(await FileSystem.open({ ...options, ...parts.store }), await commit(parts))
+  }
+
+  /** Fills an empty store from the first remote that answers. Called again after a failure, it resumes. */
+  static async clone(options: CloneOptions): Promise<Replica> {
+    const parts = await prepare(options)
+    const { key, signal, onProgress } = options
+    const { blockstore, head } = parts.store
+    const occupied = new WnfsError(
+      'ALREADY_EXISTS',
+      'The store holds a file system already. Open it and sync instead',
+    )
+    if (head && (await readHead(head))) throw occupied
+    // A mistyped key is refused before the download.
+    if (key !== undefined) parseKey(key)
+
+    const [connection, heads] = await firstThatWorks(parts.connections, signal, (each) =>
+      each.fetch({ signal, onProgress }),
+    )
+    const [root] = await firstThatWorks(heads, signal, async (each: Link) => {
+      await checkSections(parts.local.storage, each)
+      await FileSystem.open({ blockstore, root: toCid(each), key })
+    })
+    await commit(parts)
+    if (head && !(await head.swap(undefined, toCid(root), []))) throw occupied
+    const fs = await FileSystem.open({ ...options, ...parts.store, root: head ? undefined : toCid(root) })
+    await connection.adopt(fs, heads, {})
+    return new Replica(fs, parts)
+  }
+
+  /** Never waits for the network. */
+  get status(): SyncStatus {
+    const root = this.fs.root.toString()
+    if (this.#snapshot?.root !== root) {
+      const remotes = this.#connections.map((connection) => connection.status(this.fs))
+      const working = remotes.filter(({ error }) => !error)
+      const states = (working.length > 0 ? working : remotes).map(({ state }) => state)
+      const status = {
+        state: FURTHEST_BEHIND_FIRST.find((state) => states.includes(state)) ?? 'paused',
+        unsent: remotes.some(({ unsent }) => unsent),
+        remotes,
+        counters: { ...this.#local.counters },
+      }
+      this.#snapshot = { root, status }
+    }
+    return this.#snapshot.status
+  }
+
+  /** `status` tells of each change of `status`, and `sync` of each round that succeeded. Returns a function that stops it. */
+  on<Name extends 'status' | 'sync'>(
+    name: Name,
+    listener: (event: { status: SyncStatus; sync: SyncResult }[Name]) => void,
+  ): () => void {
+    if (!Object.hasOwn(this.#listeners, name)) {
+      throw new WnfsError(
+        'INVALID_ARGUMENT',
+        `${quote(String(name))} is not an event: there are status and sync`,
+      )
+    }
+    const listeners = this.#listeners[name] as Set<typeof listener>
+    const entry: typeof listener = (event) => listener(event)
+    listeners.add(entry)
+    const unwatch =
+      name === 'status' ? this.fs.on('change', () => entry(this.status as Events[Name])) : undefined
+    return () => {
+      listeners.delete(entry)
+      unwatch?.()
+    }
+  }
+
+  /** Fetches, merges and pushes once, with every remote. Throws only if all of them fail. */
+  async sync(options: SyncOptions = {}): Promise<SyncResult> {
+    if (this.#connections.length === 0) throw noRemote()
+    const result: SyncResult = {
+      ...noCounts(),
+      root: this.fs.root,
+      conflicts: [],
+      resurrected: [],
+      setAside: [],
+      failed: [],
+    }
+    const failures = new Map<Connection, unknown>()
+    const round = (connection: Connection, force: boolean | undefined): Promise<void> =>
+      connection.sync(this.fs, { ...options, force }).then(
+        (part) => add(result, part),
+        (error: unknown) => void failures.set(connection, error),
+      )
+
+    const paused = this.#connections[0].signal
+    await Promise.all(this.#connections.map((connection) => round(connection, options.force)))
+    checkSignal(paused)
+    // What one remote brought is passed on to those that were done by then.
+    const working = this.#connections.filter((connection) => !failures.has(connection))
+    const outdated = working.length > 1 ? working.filter((connection) => connection.isUnsent(this.fs)) : []
+    await Promise.all(outdated.map((connection) => round(connection, false)))
+
+    for (const signal of [paused, options.signal]) checkSignal(signal)
+    if (failures.size === this.#connections.length) throw failures.get(this.#connections[0])
+    result.root = this.fs.root
+    result.setAside = this.status.remotes.flatMap(({ setAside }) => setAside)
+    result.failed = Array.from(failures, ([{ remote }, error]) => ({
+      remote: remote.name,
+      error: asWnfsError(error),
+    }))
+    this.#emit('sync', result)
+    return result
+  }
+
+  /** Turns live mode on: changes are sent as they are made, and others' fetched as they are announced. */
+  start(options: LiveOptions = {}): void {
+    const timing = timingOf(options)
+    if (this.#connections.length === 0) throw noRemote()
+    if (this.#live) return
+    const onRound = (result: SyncResult): void => this.#emit('sync', result)
+    const task = { fs: this.fs, timing, onRound }
+    for (const connection of this.#connections) connection.isLive = true
+    this.#live = Promise.all(this.#connections.map((connection) => new Live(connection, task).run()))
+  }
+
+  /** Ends live mode and aborts syncs under way. Once it resolves, no timer or socket is left and the store may be closed. */
+  async pause(): Promise<void> {
+    const live = this.#live
+    this.#live = undefined
+    await Promise.all([live, ...this.#connections.map((connection) => connection.pause())])
+    this.#local.onChange()
+  }
+
+  /** Apart from the sync, so that a listener that throws cannot break it. */
+  #emit<Name extends keyof Events>(name: Name, event: Events[Name]): void {
+    const listeners = this.#listeners[name]
+    for (const listener of listeners) queueMicrotask(() => listeners.has(listener) && listener(event))
+  }
+}
+
+async function prepare(options: ReplicaOptions & Pick<CreateOptions, 'blockstore' | 'head'>): Promise<Parts> {
+  const { remotes, content, head, blockstore = new MemoryBlockstore() } = options ?? {}
+  if (!Array.isArray(remotes) || remotes.some((remote) => typeof remote?.request !== 'function')) {
+    throw new WnfsError('INVALID_ARGUMENT', 'remotes should be a list, such as [remote(url, { token })]')
+  }
+  const twin = remotes.find(({ name }, i) => remotes.findIndex((other) => other.name === name) < i)
+  if (twin) throw new WnfsError('INVALID_ARGUMENT', `Two remotes are named ${quote(twin.name)}`)
+  if (content !== undefined && content !== 'local' && content !== 'remote') {
+    throw new WnfsError('INVALID_ARGUMENT', "content should be 'local' or 'remote'")
+  }
+
+  const local = new LocalEnd(storageOver(blockstore), options.state ?? transientState(blockstore), [
+    ...remotes,
+  ])
+  const wasPartial = await leavesContentAtRemote(local.state)
+  local.resolve = options.resolve
+  local.isLazy = content ? content === 'remote' : wasPartial
+  local.needsContents = wasPartial && !local.isLazy
+  await Promise.all(local.remotes.map((remote) => local.recall(remote)))
+  const lazy = local.isLazy || wasPartial ? new LazyBlockstore(blockstore, local) : undefined
+  return {
+    local,
+    connections: local.remotes.map((remote) => new Connection(remote, local)),
+    store: lazy ? { blockstore: lazy, head: lazy.adopt(head) } : { blockstore, head },
+  }
+}
+
+/** Records the choice of where contents stay, before any head that lacks them. */
+async function commit(parts: Parts): Promise<Parts> {
+  const { state, isLazy } = parts.local
+  if (isLazy && !(await leavesContentAtRemote(state))) await noteContentAtRemote(state, true)
+  return parts
+}
+
+/** Throws the first failure if none works. */
+async function firstThatWorks<T, Outcome>(
+  candidates: T[],
+  signal: AbortSignal | undefined,
+  attempt: (candidate: T) => Promise<Outcome>,
+): Promise<[T, Outcome]> {
+  let failure: unknown
+  for (const candidate of candidates) {
+    try {
+      return [candidate, await attempt(candidate)]
+    } catch (error) {
+      checkSignal(signal)
+      if (hasCode(error, 'STORE_FULL')) throw error
+      failure ??= error
+    }
+  }
+  throw failure ?? noRemote()
+}
+
+function add(total: SyncResult, part: SyncResult): void {
+  for (const counter of Object.keys(noCounts()) as (keyof Counters)[]) total[counter] += part[counter]
+  total.conflicts = total.conflicts.concat(part.conflicts)
+  total.resurrected = total.resurrected.concat(part.resurrected)
+}
+
+function noRemote(): WnfsError {
+  return new WnfsError('INVALID_ARGUMENT', 'The replica has no remote')
+}

@@ -1,0 +1,78 @@
+import { concat, equalBytes } from '../blocks/bytes.ts'
+import { LIMITS, limitError } from '../blocks/limits.ts'
+import type { Content } from './node.ts'
+import type { Bytes, Section } from './section.ts'
+
+/** Past this, contents that only reading could match count as different: a needless conflict loses nothing. */
+const MAX_COMPARED_BYTES = 2 ** 28
+const COMPARED_CHUNK_BYTES = 2 ** 18
+
+/** Cuts bytes into chunks of one size, and a shorter last one. No chunk is empty. */
+export async function* chunked(bytes: Bytes, size: number): AsyncGenerator<Uint8Array> {
+  if (bytes instanceof Uint8Array) {
+    for (let start = 0; start < bytes.length; start += size) yield bytes.subarray(start, start + size)
+    return
+  }
+  let chunk: Uint8Array | undefined
+  let filled = 0
+  const isOwned = Array.isArray(bytes)
+  for await (const piece of isOwned ? drain(bytes) : bytes) {
+    if (isOwned && filled === 0 && piece.length === size) {
+      yield piece
+      continue
+    }
+    for (let taken = 0; taken < piece.length;) {
+      const part = piece.subarray(taken, taken + size - filled)
+      chunk ??= new Uint8Array(size)
+      chunk.set(part, filled)
+      filled += part.length
+      taken += part.length
+      if (filled < size) continue
+      yield chunk
+      chunk = undefined
+      filled = 0
+    }
+  }
+  if (chunk) yield chunk.slice(0, filled)
+}
+
+/** Lets go of each piece as it is used. */
+function* drain(pieces: Uint8Array[]): Generator<Uint8Array> {
+  for (pieces.reverse(); pieces.length > 0;) yield pieces.pop()!
+}
+
+/** Always returns a new array. */
+export async function readWhole(
+  chunks: AsyncIterable<Uint8Array>,
+  expectedBytes: number,
+): Promise<Uint8Array> {
+  if (expectedBytes > LIMITS.readBytes)
+    throw limitError('A read of this size, unless streamed,', LIMITS.readBytes)
+  const parts: Uint8Array[] = []
+  for await (const chunk of chunks) parts.push(chunk)
+  return concat(parts)
+}
+
+export async function readAll(section: Section, content: Content): Promise<Uint8Array> {
+  const size = await section.sizeOf(content)
+  return readWhole(section.readContent(content, 0, size), size)
+}
+
+/** Other writers hash, chunk and encrypt in their own ways, so their content may have to be read to tell. */
+export async function sameContent(
+  section: Section,
+  a: Content,
+  b: Content,
+  sectionOfB = section,
+): Promise<boolean> {
+  if (a.fingerprint === b.fingerprint) return true
+  if (a.size !== undefined && b.size !== undefined) return false
+  const size = await section.sizeOf(a)
+  if (size > MAX_COMPARED_BYTES || size !== (await sectionOfB.sizeOf(b))) return false
+  const others = chunked(sectionOfB.readContent(b, 0, size), COMPARED_CHUNK_BYTES)
+  for await (const chunk of chunked(section.readContent(a, 0, size), COMPARED_CHUNK_BYTES)) {
+    const other = await others.next()
+    if (other.done || !equalBytes(chunk, other.value)) return false
+  }
+  return true
+}

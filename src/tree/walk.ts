@@ -1,0 +1,100 @@
+import { withPath } from '../blocks/errors.ts'
+import { LIMITS, limitError } from '../blocks/limits.ts'
+import { breathe, type Task } from '../blocks/task.ts'
+import { sortNames } from './names.ts'
+import type { NodeRef, TreeNode } from './node.ts'
+import { childOf, type Subtree } from './section.ts'
+
+/** How many entries a walk may meet again before it checks what it is walking. */
+const TOLERATED_REPEATS = 20_000
+
+export function depthOf(path: string): number {
+  return path.split('/').length - 2
+}
+
+export function checkDepth(depth: number, path: string): void {
+  if (depth > LIMITS.depth) throw limitError('The depth of this path', LIMITS.depth, path)
+}
+
+export function loadAt(ref: NodeRef, path: string): Promise<TreeNode> {
+  return ref.load().catch((error: unknown) => {
+    throw withPath(error, path)
+  })
+}
+
+/** Counts the paths below a node, and refuses a tree past the limits. Each distinct node is loaded once. */
+export async function countEntries(top: NodeRef, topPath: string): Promise<number> {
+  const counts = new Map<string, number>()
+  async function count(ref: NodeRef, path: string, depth: number): Promise<number> {
+    checkDepth(depth, path)
+    let total = 0
+    for (const [name, child] of (await loadAt(ref, path)).entries) {
+      total += 1 + (counts.get(child.id) ?? (await count(child, `${path}/${name}`, depth + 1)))
+      if (total > LIMITS.treeEntries)
+        throw limitError('The number of paths in this tree', LIMITS.treeEntries, topPath)
+    }
+    counts.set(ref.id, total)
+    await breathe()
+    return total
+  }
+  return count(top, topPath, depthOf(topPath))
+}
+
+/**
+ * Keeps a walk from expanding a few blocks into billions of paths. That takes directories that
+ * occur again and again, so ordinary trees never pay for the count.
+ */
+export class TreeGuard {
+  readonly #tops: readonly NodeRef[]
+  readonly #topPath: string
+  readonly #seen = new Set<string>()
+  #repeats = 0
+
+  constructor(tops: readonly NodeRef[], topPath: string) {
+    this.#tops = tops
+    this.#topPath = topPath
+  }
+
+  /** Call with each directory before going through its entries. */
+  async enter(ref: NodeRef, directory: TreeNode, path: string): Promise<void> {
+    if (directory.entries.size > 0) checkDepth(depthOf(path) + 1, path)
+    await breathe()
+    if (this.#repeats > TOLERATED_REPEATS) return
+    if (this.#seen.has(ref.id)) this.#repeats += directory.entries.size
+    this.#seen.add(ref.id)
+    if (this.#repeats > TOLERATED_REPEATS)
+      for (const top of this.#tops) await countEntries(top, this.#topPath)
+  }
+}
+
+export interface Visited {
+  readonly path: string
+  readonly ref: NodeRef
+  readonly node: TreeNode
+}
+
+/** Visits a node and all below it, parents first. `visit` returns false to skip what is below a directory. */
+export async function walkTree(
+  { section, ref: top }: Subtree,
+  topPath: string,
+  visit: (visited: Visited) => boolean | void,
+  task?: Task,
+  guard = new TreeGuard([top], topPath),
+): Promise<void> {
+  async function step(ref: NodeRef, path: string): Promise<void> {
+    const node = await loadAt(ref, path)
+    task?.step(0, path)
+    if (visit({ path, ref, node }) === false || node.kind === 'file') return
+    await guard.enter(ref, node, path)
+    for (const name of sortNames(node.entries.keys())) {
+      const childPath = `${path}/${name}`
+      try {
+        await step((await childOf(section, node, name))!, childPath)
+      } catch (error) {
+        throw withPath(error, childPath)
+      }
+      await breathe()
+    }
+  }
+  await step(top, topPath)
+}
