@@ -123,8 +123,8 @@ export const MUTANTS = [
   {
     name: "a private reader follows only one of the log's heads",
     file: 'private/tree.ts',
-    from: 'let tips: NodeRef[] = marked',
-    to: 'let tips: NodeRef[] = marked.slice(-1)',
+    from: '{ tips: marked,',
+    to: '{ tips: marked.slice(-1),',
     section: 'private',
   },
   {

@@ -1,3 +1,4 @@
+/** The main entry, `wnfs-sdk`. */
 export { type ErrorCode, WnfsError } from './blocks/errors.ts'
 export {
   type Block,

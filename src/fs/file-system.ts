@@ -1,10 +1,10 @@
+/** The object that users hold: creating and opening it, and all that is more than a read or a write. */
 import type { CID } from 'multiformats/cid'
 import { Blocks } from '../blocks/blocks.ts'
 import { pathError, WnfsError } from '../blocks/errors.ts'
 import { codecOf, parseLink, RAW, toCid } from '../blocks/link.ts'
 import { type Blockstore, MemoryBlockstore } from '../blocks/store.ts'
 import { Task, type TaskOptions } from '../blocks/task.ts'
-import { Draft } from '../tree/draft.ts'
 import { formatKey, parseKey } from '../private/keys/access-key.ts'
 import { generateExchangeKey } from '../private/keys/exchange-key.ts'
 import { openKeyring } from '../private/tree.ts'
@@ -19,14 +19,14 @@ import type {
   Writer,
 } from './api.ts'
 import type { Key, MergeOptions, MergeResult, Settings } from '../root/api.ts'
-import { commit, finishRoot, firstCommit } from '../root/commit.ts'
-import { Editor } from '../root/editor.ts'
+import { firstCommit } from '../root/commit.ts'
 import { forceOver } from '../root/force.ts'
 import { checkPolicy, loadRoots, mergeInto } from '../root/merge.ts'
 import { rotate } from '../root/operations.ts'
 import { follow, parsePath, PRIVATE, PUBLIC, type Trees } from '../root/paths.ts'
 import { TreeReader } from './reader.ts'
 import { loadRoot } from '../root/root-block.ts'
+import { switchOn } from '../root/settings.ts'
 import { publish, readHead, Session } from './session.ts'
 import { accessKeyFor, exchangeKeyPath, mount, mountTop, receive, share } from './sharing.ts'
 import { Snapshot, Workspace } from '../root/snapshot.ts'
@@ -154,28 +154,10 @@ export class FileSystem extends TreeWriter {
   /** Switches settings on. They spread to every replica that merges this one, and are never switched off. */
   async configure({ deletes, pretty }: Settings): Promise<void> {
     checkPolicy(deletes)
-    await this.#session.advance('local', async (start) => {
-      const { workspace, root } = start
-      if ((root.applyDeletes && deletes === 'resurrect') || (root.pretty && pretty === false)) {
-        throw new WnfsError('INVALID_ARGUMENT', 'A setting that is on is never switched off')
-      }
-      const applyDeletes = root.applyDeletes || deletes === 'apply'
-      let base = start
-      if (applyDeletes !== root.applyDeletes) {
-        // Merges made so far get an ordinary version on top, or the new policy would redo them.
-        const editor = new Editor(base, this.#session.now)
-        for (const top of workspace.keyrings.get(PRIVATE)?.memos ? [PUBLIC, PRIVATE] : [PUBLIC]) {
-          const { section, ref } = await base.tree(top)
-          if ((await ref.lineage()).pure)
-            editor.replaceTree(top, { section, ref: new Draft(await ref.load(), [ref]) })
-        }
-        base = await commit(editor)
-      }
-      return {
-        next: base.movedTo(await finishRoot(workspace, { ...base.root, applyDeletes }, [base.root], pretty)),
-        paths: [],
-      }
-    })
+    await this.#session.advance('local', async (base) => ({
+      next: await switchOn(base, { deletes, pretty }, this.#session.now),
+      paths: [],
+    }))
   }
 
   /**

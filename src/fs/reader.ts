@@ -1,3 +1,4 @@
+/** Reading, listing and searching the trees of one version. */
 import { hasCode, pathError, withPath } from '../blocks/errors.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import { toCid } from '../blocks/link.ts'

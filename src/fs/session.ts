@@ -1,3 +1,4 @@
+/** Moves an open file system from version to version, in step with its store and its listeners. */
 import { putAll, storeError } from '../blocks/blocks.ts'
 import { WnfsError } from '../blocks/errors.ts'
 import { type Link, parseLink, toCid } from '../blocks/link.ts'

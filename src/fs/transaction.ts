@@ -1,3 +1,4 @@
+/** Many writes as one version, and what happens when another writer comes first. */
 import { WnfsError } from '../blocks/errors.ts'
 import { breathe, checkSignal, type Task } from '../blocks/task.ts'
 import type { Writer } from './api.ts'

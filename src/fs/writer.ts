@@ -1,3 +1,4 @@
+/** Checks the arguments of each write, and hands it on as an edit. */
 import type { CID } from 'multiformats/cid'
 import { pathError, withPath } from '../blocks/errors.ts'
 import { parseLink } from '../blocks/link.ts'

@@ -1,3 +1,4 @@
+/** A small set of links that may answer yes by mistake, for the comparator and for sync. */
 import type { Link } from '../blocks/link.ts'
 
 /**

@@ -1,3 +1,4 @@
+/** How public nodes and log entries store the links to their past. */
 import type { Blocks } from '../blocks/blocks.ts'
 import { asLinks, optional } from '../blocks/cbor.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'

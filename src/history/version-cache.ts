@@ -1,3 +1,4 @@
+/** Spares reading a version again only to learn its parents. */
 import type { Link } from '../blocks/link.ts'
 import type { Blockstore } from '../blocks/store.ts'
 import { BloomFilter } from './bloom.ts'

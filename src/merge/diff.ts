@@ -93,62 +93,38 @@ class TreeDiff {
     return !(await sameContent(this.#from.section, before.content, after.content, this.#to.section))
   }
 
+  /** Pairs what was removed with what was added: whole subtrees first, then nodes inside them, then contents. */
   async movements(): Promise<Change[]> {
-    /** New path to old path. */
-    const moves = new Map<string, string>()
+    const moves = new Moves()
+    const everyAdded = await this.#addedApartFromMovedTops(moves)
+    const targets = new Candidates()
+    for (const visited of everyAdded) if (!moves.holds(visited)) targets.add(identity(visited), visited)
+    const removed = await this.#expand(
+      this.#from,
+      this.#removed,
+      (visited) =>
+        moves.isSource(visited) || moves.add(visited, targets.take(identity(visited), moves.isFree)),
+    )
+    const added = everyAdded.filter((visited) => !moves.covers(visited))
+    pairByContent(removed, added, moves)
+
+    const removals = removed.filter((visited) => !moves.isSource(visited)).reverse()
+    return [
+      ...removals.map(({ path }): Change => ({ type: 'removed', path })),
+      ...added.map((visited) => moves.arrivalAt(visited)),
+    ]
+  }
+
+  /** A node that is matched is not entered, so a moved directory costs one block however large it is. */
+  async #addedApartFromMovedTops(moves: Moves): Promise<Visited[]> {
     const removedTops = new Candidates()
     for (const { path, ref } of this.#removed) {
       const top = { path, ref, node: await loadAt(ref, path) }
       removedTops.add(identity(top), top)
     }
-
-    // A node that is matched is not entered, so a moved directory costs one block however large it is.
-    let added = await this.#expand(this.#to, this.#added, (visited) => {
-      const source = removedTops.take(identity(visited))
-      if (source) moves.set(visited.path, source.path)
-      return source !== undefined
-    })
-    const holdsMove = new Set([...moves.keys()].flatMap(selfAndAncestors))
-    const targets = new Candidates()
-    for (const visited of added) if (!holdsMove.has(visited.path)) targets.add(identity(visited), visited)
-    const sources = new Set(moves.values())
-    const isInsideMove = (path: string): boolean =>
-      selfAndAncestors(path)
-        .slice(1)
-        .some((above) => moves.has(above))
-    const move = (source: Visited, target: Visited | undefined): boolean => {
-      if (!target) return false
-      moves.set(target.path, source.path)
-      sources.add(source.path)
-      for (const path of selfAndAncestors(target.path)) holdsMove.add(path)
-      return true
-    }
-    const isFree = ({ path }: Visited): boolean => !holdsMove.has(path) && !isInsideMove(path)
-    const removed = await this.#expand(
-      this.#from,
-      this.#removed,
-      (visited) => sources.has(visited.path) || move(visited, targets.take(identity(visited), isFree)),
+    return this.#expand(this.#to, this.#added, (visited) =>
+      moves.add(removedTops.take(identity(visited)), visited),
     )
-    added = added.filter(({ path }) => !isInsideMove(path))
-
-    // A file that was written anew under another name, as an import does, has moved too.
-    const byContent = new Candidates()
-    const hasContent = ({ node }: Visited): boolean => node.content !== undefined && node.content.size !== 0
-    for (const visited of added.filter(hasContent)) byContent.add(visited.node.content!.fingerprint, visited)
-    for (const source of removed.filter(hasContent)) {
-      if (sources.has(source.path)) continue
-      const isAlike = (target: Visited): boolean =>
-        isFree(target) && sameApartFromTimes(source.node.metadata, target.node.metadata)
-      move(source, byContent.take(source.node.content!.fingerprint, isAlike))
-    }
-
-    const changes: Change[] = []
-    for (const { path } of removed.reverse()) if (!sources.has(path)) changes.push({ type: 'removed', path })
-    for (const { path } of added) {
-      const from = moves.get(path)
-      changes.push(from === undefined ? { type: 'added', path } : { type: 'moved', path, from })
-    }
-    return changes
   }
 
   /** Lists the tops and what is below them, except below nodes that `isMatched` claims. */
@@ -164,6 +140,57 @@ class TreeDiff {
     }
     for (const { path, ref } of tops) await walkTree({ section, ref }, path, visit, this.#task, this.#guard)
     return all
+  }
+}
+
+/** A file that was written anew under another name, as an import does, has moved too. */
+function pairByContent(removed: readonly Visited[], added: readonly Visited[], moves: Moves): void {
+  const targets = new Candidates()
+  const hasContent = ({ node }: Visited): boolean => node.content !== undefined && node.content.size !== 0
+  for (const visited of added.filter(hasContent)) targets.add(visited.node.content!.fingerprint, visited)
+  for (const source of removed.filter(hasContent)) {
+    if (moves.isSource(source)) continue
+    const isAlike = (target: Visited): boolean =>
+      moves.isFree(target) && sameApartFromTimes(source.node.metadata, target.node.metadata)
+    moves.add(source, targets.take(source.node.content!.fingerprint, isAlike))
+  }
+}
+
+/** The moves found so far. No move may end inside the target of another, or above it. */
+class Moves {
+  /** New path to old path. */
+  readonly #origins = new Map<string, string>()
+  readonly #sources = new Set<string>()
+  readonly #targetsAndAbove = new Set<string>()
+
+  /** Says whether there was a pair to add. */
+  add(source: Visited | undefined, target: Visited | undefined): boolean {
+    if (!source || !target) return false
+    this.#origins.set(target.path, source.path)
+    this.#sources.add(source.path)
+    for (const path of selfAndAncestors(target.path)) this.#targetsAndAbove.add(path)
+    return true
+  }
+
+  isSource({ path }: Visited): boolean {
+    return this.#sources.has(path)
+  }
+
+  /** Whether a move ends at or below this node. */
+  holds({ path }: Visited): boolean {
+    return this.#targetsAndAbove.has(path)
+  }
+
+  /** Whether a move ends above this node, and so brought it along. */
+  covers({ path }: Visited): boolean {
+    return selfAndAncestors(path).some((above) => above !== path && this.#origins.has(above))
+  }
+
+  readonly isFree = (visited: Visited): boolean => !this.holds(visited) && !this.covers(visited)
+
+  arrivalAt({ path }: Visited): Change {
+    const from = this.#origins.get(path)
+    return from === undefined ? { type: 'added', path } : { type: 'moved', path, from }
   }
 }
 

@@ -1,3 +1,4 @@
+/** The versions of one node that are being merged, and their common past. */
 import type { Task } from '../blocks/task.ts'
 import { bestCommonAncestors, distinct, hasId, headsOf } from '../history/graph.ts'
 import {

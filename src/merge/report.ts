@@ -1,3 +1,4 @@
+/** What a merge found on its way. */
 import { sortNames } from '../tree/names.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { loadAt, TreeGuard } from '../tree/walk.ts'

@@ -1,3 +1,4 @@
+/** An access key with the work that was done for it, so that none is done twice. */
 import type { Blocks } from '../blocks/blocks.ts'
 import { toBinary } from '../blocks/bytes.ts'
 import { Cache } from '../blocks/cache.ts'

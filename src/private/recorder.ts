@@ -14,7 +14,7 @@ import type { ForestPair } from './forest/forest.ts'
 import { encryptHeader, type Header, trackOf } from './keys/header.ts'
 import { anchorsOf } from './identity.ts'
 import type { Keyring } from './keyring.ts'
-import type { KeyedLink } from './memo.ts'
+import type { KeyedLink, Memo } from './memo.ts'
 import { inumberFromSeed, labelOf } from './keys/names.ts'
 import { type Backlink, encodePrivateBlock, type EntryRef, type PrivateBlock } from './node.ts'
 import { distance, type Ratchet, ratchetFromSeed, snapshotKey, temporalKey } from './keys/ratchet.ts'
@@ -176,51 +176,65 @@ export class Recorder {
     const { header } = identity
     const key = temporalKey(header.ratchet)
     const children = await this.#recordEntries(draft, identity, path)
-    const parents = draft.parents.flatMap(storedVersions).filter(isFirstOfItsId) as Revision[]
-    const pure = await isPure(draft, identity)
-    const { origin, absorbed = [] } = identity
-    const memo = { epoch: this.#section.epoch, origin, parents: parents.map(keyedLink), pure, absorbed }
-    const headerLink = blocks.stage(RAW, encryptHeader(header, key))
-    const replaced = parents.filter((older) => !hasId(identity.earlier, older))
-    const block: PrivateBlock = {
-      kind: draft.kind,
-      header: headerLink,
-      replaces: replaced.map((older) => ({
-        id: older.id,
-        proof: wrap(older.temporalKey, fromBinary(headerLink)),
-      })),
-      backlinks: await backlinksTo(identity),
-      metadata: draft.metadata,
-      entries: await entryRefs(children, key),
-      content: draft.content && (await this.#file(draft.content as PrivateContent, header.name)),
-      mergeHistory: pure ? parents.map(({ id }) => id).sort() : undefined,
-      conflicts: draft.conflicts.flatMap(storedVersions) as Revision[],
-      copyOf: [...draft.entries].every(([child, entry]) =>
-        isSameNode(entry, children.get(child)!, this.#copies),
-      )
-        ? (draft.copyOf as Link | undefined)
-        : undefined,
-      marks: draft.marks,
-      memo: this.#keyring.memos!.sealMemo(memo, headerLink),
-    }
+    const memo = await this.#memoOf(draft, identity)
+    const block = await this.#blockOf(draft, identity, children, memo, key)
     const sealed = seal(snapshotKey(key), encodePrivateBlock(block))
     const id = blocks.stage(RAW, sealed)
     const { name: revisionName, label } = this.#keyring.revisionName(header)
     this.pairs.push({ name: revisionName, label, values: [block.header, id] })
 
     const slot = parent && { home: parent.track, name }
-    const revision = Revision.of(
-      this.#keyring,
-      { id, temporalKey: key },
-      { label, header, slot, rotations: draft.rotations },
-    )
+    const placement = { label, header, slot, rotations: draft.rotations }
+    const revision = Revision.of(this.#keyring, { id, temporalKey: key }, placement)
     if (block.copyOf) this.#copies.add(revision)
     if (draft.kind === 'directory') revision.remember(block, children, memo, sealed.length)
-    if (parents.length === 1) parents[0].forget()
+    if (memo.parents.length === 1) storedParentsOf(draft)[0].forget()
     if (blocks.isFull) await blocks.flush()
     checkSignal(this.#task?.signal)
     await breathe()
     return revision
+  }
+
+  async #memoOf(draft: Draft, identity: Identity): Promise<Memo> {
+    const { origin, absorbed = [] } = identity
+    const parents = storedParentsOf(draft).map(keyedLink)
+    return { epoch: this.#section.epoch, origin, parents, pure: await isPure(draft, identity), absorbed }
+  }
+
+  /** Stages the header, to which the block links. */
+  async #blockOf(
+    draft: Draft,
+    identity: Identity,
+    children: Map<string, Revision>,
+    memo: Memo,
+    key: Uint8Array,
+  ): Promise<PrivateBlock> {
+    const header = this.#keyring.blocks.stage(RAW, encryptHeader(identity.header, key))
+    const replaced = memo.parents.filter((older) => !hasId(identity.earlier, older))
+    return {
+      kind: draft.kind,
+      header,
+      replaces: replaced.map((older) => ({
+        id: older.id,
+        proof: wrap(older.temporalKey, fromBinary(header)),
+      })),
+      backlinks: await backlinksTo(identity),
+      metadata: draft.metadata,
+      entries: await entryRefs(children, key),
+      content: draft.content && (await this.#file(draft.content as PrivateContent, identity.header.name)),
+      mergeHistory: memo.pure ? memo.parents.map(({ id }) => id).sort() : undefined,
+      conflicts: draft.conflicts.flatMap(storedVersions) as Revision[],
+      copyOf: this.#originalOf(draft, children),
+      marks: draft.marks,
+      memo: this.#keyring.memos!.sealMemo(memo, header),
+    }
+  }
+
+  /** A copy is unchanged only if all that is below it is. */
+  #originalOf(draft: Draft, children: Map<string, Revision>): Link | undefined {
+    const isUnchanged = ([name, entry]: [string, NodeRef]): boolean =>
+      entry === children.get(name) || this.#copies.has(children.get(name)!)
+    return draft.copyOf && [...draft.entries].every(isUnchanged) ? (draft.copyOf as Link) : undefined
   }
 
   async #recordEntries(draft: Draft, identity: Identity, path: string): Promise<Map<string, Revision>> {
@@ -257,12 +271,10 @@ function keyedLink({ id, temporalKey: key }: Revision): KeyedLink {
   return { id, temporalKey: key }
 }
 
-function isFirstOfItsId(ref: NodeRef, index: number, all: NodeRef[]): boolean {
-  return all.findIndex(({ id }) => id === ref.id) === index
-}
-
-function isSameNode(entry: NodeRef, recorded: Revision, copies: Set<Revision>): boolean {
-  return entry === recorded || copies.has(recorded)
+/** Each once, in the order of the draft's parents. */
+function storedParentsOf(draft: Draft): Revision[] {
+  const all = draft.parents.flatMap(storedVersions) as Revision[]
+  return all.filter((parent, index) => all.findIndex(({ id }) => id === parent.id) === index)
 }
 
 /** Whether another reader would come to the same node from the same heads. */

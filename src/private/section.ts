@@ -1,3 +1,4 @@
+/** The private section behind the interface that the merge, the diff and the editor use. */
 import { sha256Binary } from '#platform'
 import { utf8 } from '../blocks/bytes.ts'
 import type { Task } from '../blocks/task.ts'

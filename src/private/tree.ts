@@ -23,7 +23,7 @@ import { distance, snapshotKey, temporalKey } from './keys/ratchet.ts'
 import { newIdentity, Recorder } from './recorder.ts'
 import { Revision } from './revision.ts'
 import { ahead, RevisionSearch } from './search.ts'
-import { PrivateSection } from './section.ts'
+import { type ForestState, PrivateSection } from './section.ts'
 
 /** How far back the log is read for a bookmark before the search starts at the key instead. */
 const MAX_ENTRIES_SEARCHED = 1000
@@ -74,53 +74,63 @@ async function checkKey(blocks: Blocks, forest: Forest, key: AccessKey): Promise
 export async function openTree(
   keyring: Keyring,
   links: PrivateLinks,
-  options: OpenTreeOptions,
+  { path, oneOffApply, task }: OpenTreeOptions,
 ): Promise<PrivateTree> {
   const { blocks, key, memos } = keyring
   const forest = await Forest.load(blocks, links.forest)
   await checkKey(blocks, forest, key)
   const first = new Revision(keyring, key.content, key)
-  const report = new MergeReport()
+  const { tips, epochs, linear } = memos ? await findTips(keyring, forest, links, first) : SNAPSHOT
   const { applyDeletes } = links
-  if (!memos) {
-    return {
-      section: new PrivateSection(keyring, { forest, epochs: ['snapshot'], linear: true, applyDeletes }),
-      ref: first,
-      report,
-    }
-  }
+  const section = new PrivateSection(keyring, { forest, epochs, linear, applyDeletes })
+  const rules = { applyDeletes: oneOffApply ?? applyDeletes, oneOff: oneOffApply !== undefined, task }
+  const report = new MergeReport()
+  const ref = await mergeTrees(section, tips.length > 0 ? tips : [first], path, rules, report)
+  return { section, ref, report }
+}
 
+/** The unmerged revisions of a key's own node, and what finding them showed about the forest. */
+interface Tips extends Pick<ForestState, 'epochs' | 'linear'> {
+  readonly tips: readonly NodeRef[]
+}
+
+/** A snapshot key opens the revision that it names, and no later one. */
+const SNAPSHOT: Tips = { tips: [], epochs: ['snapshot'], linear: true }
+
+/** Takes the log's bookmarks where they are up to date, and otherwise searches the forest. */
+async function findTips(
+  keyring: Keyring,
+  forest: Forest,
+  links: PrivateLinks,
+  first: Revision,
+): Promise<Tips> {
   const start = await first.header()
   keyring.earliest(start)
   const search = new RevisionSearch(keyring, forest)
-  const complete = await isLogged(blocks, links)
-  const trail = await findBookmarks(keyring, links.privateLog)
-  const marked = trail.bookmarks.map(({ top }) => Revision.of(keyring, top))
-  const headers = await Promise.all(marked.map((revision) => revision.header()))
-  headers.sort((a, b) => distance(start.ratchet, a.ratchet)! - distance(start.ratchet, b.ratchet)!)
+  const complete = await isLogged(keyring.blocks, links)
+  const { bookmarks, isDirect, isClosed, isLinear } = await findBookmarks(keyring, links.privateLog)
+  const marked = bookmarks.map(({ top }) => Revision.of(keyring, top))
+  const headers = await headersInOrder(marked, start)
+  if (complete && isDirect && (await areNewest(headers, search)))
+    return { tips: marked, epochs: keyring.memos!.joinEpochs(bookmarks), linear: isLinear }
 
-  // A merged log has no hash to check, so the cheap sign of an unlogged write is checked instead.
-  const isLast = async (header: Header): Promise<boolean> =>
-    (await search.values(ahead(header, 1))).length === 0
-  const isCurrent =
-    complete && trail.isDirect && (marked.length === 1 || (await isLast(headers[headers.length - 1])))
-  let tips: NodeRef[] = marked
-  let linear = complete && trail.isLinear
-  if (!isCurrent) {
-    const from = complete && trail.isClosed && !trail.isDirect ? headers[0] : start
-    const newest = linear ? await search.newest(from) : undefined
-    linear = newest !== undefined
-    tips = newest ?? (await search.tips(from))
-  }
-  const epochs = isCurrent ? memos.joinEpochs(trail.bookmarks) : memos.newEpoch(forest.link, trail.bookmarks)
-  const section = new PrivateSection(keyring, { forest, epochs, linear, applyDeletes })
-  const { path, oneOffApply, task } = options
-  const rules = { applyDeletes: oneOffApply ?? applyDeletes, oneOff: oneOffApply !== undefined, task }
+  const from = complete && isClosed && !isDirect ? headers[0] : start
+  const newest = complete && isLinear ? await search.newest(from) : undefined
   return {
-    section,
-    ref: await mergeTrees(section, tips.length > 0 ? tips : [first], path, rules, report),
-    report,
+    tips: newest ?? (await search.tips(from)),
+    epochs: keyring.memos!.newEpoch(forest.link, bookmarks),
+    linear: newest !== undefined,
   }
+}
+
+async function headersInOrder(revisions: readonly Revision[], start: Header): Promise<Header[]> {
+  const headers = await Promise.all(revisions.map((revision) => revision.header()))
+  return headers.sort((a, b) => distance(start.ratchet, a.ratchet)! - distance(start.ratchet, b.ratchet)!)
+}
+
+/** A merged log has no hash to check, so the cheap sign of an unlogged write is checked instead. */
+async function areNewest(headers: readonly Header[], search: RevisionSearch): Promise<boolean> {
+  return headers.length === 1 || (await search.values(ahead(headers[headers.length - 1], 1))).length === 0
 }
 
 interface Trail {

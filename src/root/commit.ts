@@ -43,42 +43,69 @@ export async function commit(editor: Editor, task?: Task): Promise<Snapshot> {
   const { base } = editor
   const { workspace } = base
   let fields: RootFields = base.root
-  const written: [path: string, section: PrivateSection, top: NodeRef][] = []
-  for (const [top, { section, ref }] of editor.finish()) {
-    if (top === PUBLIC) fields = { ...fields, public: await workspace.publicSection.save(ref) }
-    else if (top === EXCHANGE) fields = { ...fields, exchange: await workspace.publicSection.save(ref) }
+  const written: WrittenTree[] = []
+  for (const [path, { section, ref }] of editor.finish()) {
+    if (path === PUBLIC) fields = { ...fields, public: await workspace.publicSection.save(ref) }
+    else if (path === EXCHANGE) fields = { ...fields, exchange: await workspace.publicSection.save(ref) }
     else if (ref instanceof Draft || editor.shares.length > 0)
-      written.push([top, section as PrivateSection, ref])
+      written.push({ path, section: section as PrivateSection, ref })
   }
-  if (written.length === 0) return base.movedTo(await finishRoot(workspace, fields, [base.root]))
+  const recorded = written.length > 0 ? await commitPrivate(editor, written, task) : undefined
+  const next = base.movedTo(await finishRoot(workspace, { ...fields, ...recorded?.links }, [base.root]))
+  if (recorded?.tree) next.adopt(recorded.tree)
+  return next
+}
 
-  let pairs: ForestPair[] = editor.shares
-  const tops: Revision[] = []
-  for (const [path, section, ref] of written) {
-    const recorder = new Recorder(section, task)
-    tops.push(await recorder.record(ref, path))
-    pairs = pairs.concat(recorder.pairs)
-  }
-  const [[, section, ref]] = written
-  const forest = await section.state.forest.insert(pairs)
-  const forced = ref instanceof Draft && ref.marks.forced === true
+/** A private tree that has something to record, and where it is shown. */
+interface WrittenTree {
+  readonly path: string
+  readonly section: PrivateSection
+  readonly ref: NodeRef
+}
+
+/** Files the trees in the forest and appends one log entry. `tree` spares opening the result again. */
+async function commitPrivate(
+  { base, shares }: Editor,
+  written: readonly WrittenTree[],
+  task: Task | undefined,
+): Promise<{ links: Partial<RootFields>; tree: PrivateTree | undefined }> {
+  const { workspace, root } = base
+  const [{ section, ref }] = written
+  const { tops, pairs } = await recordAll(written, task)
+  const forest = await section.state.forest.insert([...shares, ...pairs])
   // Two keys may lead to one node, so each tree's writes are side writes to the other.
   const isAlone = written.length === 1
   const linear = section.state.linear && isAlone
   const tree = isAlone ? treeAfter(section, { forest, linear }, tops[0]) : undefined
-  const tip = base.root.privateLog ? [new LogRef(workspace.blocks, base.root.privateLog)] : []
-  const previous = (forced ? highestFirst(await headsOf(...tip)) : tip).map(({ id }) => id)
+  const forced = ref instanceof Draft && ref.marks.forced === true
   const privateLog = logEntry(workspace, forest, tree, {
-    previous,
+    previous: await logParents(base, forced),
     forced,
     linear,
-    unlogged: !(await isLogged(workspace.blocks, base.root)),
+    unlogged: !(await isLogged(workspace.blocks, root)),
   })
+  return { links: { forest: forest.link, privateLog, loggedForest: undefined }, tree }
+}
 
-  fields = { ...fields, forest: forest.link, privateLog, loggedForest: undefined }
-  const next = base.movedTo(await finishRoot(workspace, fields, [base.root]))
-  if (tree) next.adopt(tree)
-  return next
+async function recordAll(
+  written: readonly WrittenTree[],
+  task: Task | undefined,
+): Promise<{ tops: Revision[]; pairs: ForestPair[] }> {
+  const tops: Revision[] = []
+  let pairs: ForestPair[] = []
+  for (const { path, section, ref } of written) {
+    const recorder = new Recorder(section, task)
+    tops.push(await recorder.record(ref, path))
+    pairs = pairs.concat(recorder.pairs)
+  }
+  return { tops, pairs }
+}
+
+/** A forced entry links to the heads that it overrides, and not to their merge. */
+async function logParents({ workspace, root }: Snapshot, forced: boolean): Promise<Link[]> {
+  if (!root.privateLog) return []
+  if (!forced) return [root.privateLog]
+  return highestFirst(await headsOf(new LogRef(workspace.blocks, root.privateLog))).map(({ id }) => id)
 }
 
 function treeAfter(

@@ -1,3 +1,4 @@
+/** Whether two roots are in sync, ahead, behind or diverged. */
 import { CID } from 'multiformats/cid'
 import { Blocks } from '../blocks/blocks.ts'
 import { type Link, parseLink, toCid } from '../blocks/link.ts'

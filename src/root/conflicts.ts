@@ -1,3 +1,4 @@
+/** Listing the conflicts in a tree, and settling one. */
 import { base32 } from 'multiformats/bases/base32'
 import { fromBinary } from '../blocks/bytes.ts'
 import { pathError, withPath } from '../blocks/errors.ts'
@@ -9,7 +10,7 @@ import { readAll, sameContent } from '../tree/content.ts'
 import { modifiedTime, setValue } from '../tree/metadata.ts'
 import { nameBytes } from '../tree/names.ts'
 import { Draft, isOpen, storedVersions } from '../tree/draft.ts'
-import { isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
+import { type Content, isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
 import type { Section } from '../tree/section.ts'
 import { type Visited, walkTree } from '../tree/walk.ts'
 import type { Conflict, ConflictVersion, EntryType, Resolution } from './api.ts'
@@ -86,37 +87,44 @@ export async function resolveConflict(editor: Editor, path: Path, choice: Choice
   const found = existing(await editor.reach(path))
   if (found.node.conflicts.length === 0) throw pathError('NOT_FOUND', path.text, 'has no conflict')
   const [shown, ...hidden] = await versionsOf(found)
-  const chosen = hidden.find(({ ref }) => ref.id === choice)
-  let outcome: Pick<TreeNode, 'kind' | 'metadata'> & Partial<TreeNode> = found.node
   const copies = choice === 'both' ? await copiesOf(editor, found, hidden) : []
+  let outcome: Outcome = found.node
   if (choice instanceof Input) {
-    const metadata = { ...(found.node.kind === 'file' ? found : hidden[0]).node.metadata }
-    setValue(metadata, 'symlink', undefined)
-    setValue(metadata, 'modified', editor.now() ?? metadata.modified)
-    outcome = { kind: 'file', metadata, content: await choice.store(found.section, task) }
-  } else if (chosen) {
-    // Keys that either side set stay, and the chosen version says how to read its content.
-    const metadata = { ...(found.node.kind === 'file' && found.node.metadata) }
-    for (const key of ['symlink', 'executable', 'modified']) setValue(metadata, key, undefined)
-    outcome = {
-      kind: 'file',
-      metadata: { ...metadata, ...chosen.node.metadata },
-      content: chosen.node.content,
-    }
+    const file = found.node.kind === 'file' ? found : hidden[0]
+    outcome = rewritten(file.node, await choice.store(found.section, task), editor.now())
   } else if (choice !== 'both' && choice !== shown.ref.id) {
-    throw pathError('NOT_FOUND', path.text, `has no conflicting version ${showLink(choice)}`)
+    outcome = replacedBy(found, choice, hidden)
   }
   if (path.names.length === 0 && outcome.kind !== found.node.kind) {
     throw pathError('INVALID_PATH', path.text, 'is the top of a section, and stays a directory')
   }
+  editor.put(found, settled(found, outcome))
+  for (const { trail, draft } of copies) editor.put(trail, draft)
+}
 
-  const draft = isOpen(found.ref) ? Draft.editing(found.ref, found.node) : new Draft(outcome, [found.ref])
+/** What a path holds once its conflict is settled. */
+type Outcome = Pick<TreeNode, 'kind' | 'metadata'> & Partial<TreeNode>
+
+function rewritten(file: TreeNode, content: Content, now: number | undefined): Outcome {
+  const metadata = { ...file.metadata }
+  setValue(metadata, 'symlink', undefined)
+  setValue(metadata, 'modified', now ?? metadata.modified)
+  return { kind: 'file', metadata, content }
+}
+
+/** Keys that either side set stay, and the chosen version says how to read its content. */
+function replacedBy({ node, path }: Found, choice: Link, hidden: readonly Located[]): Outcome {
+  const chosen = hidden.find(({ ref }) => ref.id === choice)?.node
+  if (!chosen) throw pathError('NOT_FOUND', path.text, `has no conflicting version ${showLink(choice)}`)
+  const metadata = { ...(node.kind === 'file' && node.metadata) }
+  for (const key of ['symlink', 'executable', 'modified']) setValue(metadata, key, undefined)
+  return { kind: 'file', metadata: { ...metadata, ...chosen.metadata }, content: chosen.content }
+}
+
+function settled({ ref, node }: Located, outcome: Outcome): Draft {
+  const draft = isOpen(ref) ? Draft.editing(ref, node) : new Draft(outcome, [ref])
   const { kind, metadata, content, entries = new Map<string, NodeRef>() } = outcome
-  editor.put(
-    found,
-    Object.assign(draft, { kind, metadata, content, entries, conflicts: [], marks: { resolved: true } }),
-  )
-  for (const { trail, draft: copy } of copies) editor.put(trail, copy)
+  return Object.assign(draft, { kind, metadata, content, entries, conflicts: [], marks: { resolved: true } })
 }
 
 /** The names depend on the versions alone, so replicas that each keep both agree. */

@@ -1,3 +1,4 @@
+/** The diff of whole roots. */
 import type { CID } from 'multiformats/cid'
 import { Blocks } from '../blocks/blocks.ts'
 import { parseLink } from '../blocks/link.ts'

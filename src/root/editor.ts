@@ -1,3 +1,4 @@
+/** Collects edits as drafts until they are committed. */
 import { pathError } from '../blocks/errors.ts'
 import { type Metadata, sameMetadata } from '../tree/metadata.ts'
 import { Draft, isOpen } from '../tree/draft.ts'

@@ -1,3 +1,4 @@
+/** Overriding other replicas without erasing their history. */
 import { WnfsError } from '../blocks/errors.ts'
 import { Task } from '../blocks/task.ts'
 import { headsOf, independent } from '../history/graph.ts'

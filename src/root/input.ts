@@ -1,3 +1,4 @@
+/** Takes content and metadata from callers, in every form that they may give them. */
 import { isBytes, utf8 } from '../blocks/bytes.ts'
 import { encodeCbor } from '../blocks/cbor.ts'
 import { messageOf, pathError, WnfsError } from '../blocks/errors.ts'

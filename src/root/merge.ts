@@ -60,42 +60,73 @@ export async function mergeInto(
   others: readonly Root[],
   options: MergeOptions,
 ): Promise<{ next: Snapshot; result: MergeResult }> {
-  const { workspace } = base
   const task = new Task(options)
-  checkPolicy(options.deletes)
-  if (options.resolve !== undefined && typeof options.resolve !== 'function') {
-    throw new WnfsError('INVALID_ARGUMENT', 'resolve is a function, such as one of `resolvers`')
-  }
+  checkOptions(options)
   const roots = [base.root, ...others]
-  const report = new MergeReport()
-  const around = await mergeAroundPublic(workspace, roots, task, report)
-  const applyDeletes = options.deletes ? options.deletes === 'apply' : around.applyDeletes
-  const rules = { applyDeletes, oneOff: applyDeletes !== around.applyDeletes, task }
-  const merged = { ...around, public: await mergeSection(workspace, roots, 'public', rules, report) }
-  const united = base.movedTo(await finishRoot(workspace, merged, roots))
-
+  const { united, rules, report } = await mergeWithoutKeys(base, roots, options.deletes, task)
   const editor = new Editor(united, noClock)
-  const reports = [report]
-  const conflicted = [...report.conflicted]
-  for (const [top, keyring] of samePrivate(base.root, united.root) ? [] : workspace.keyrings) {
-    const oneOffApply = rules.oneOff ? applyDeletes : undefined
-    const tree = await openTree(keyring, united.root, { path: top, oneOffApply, task })
-    if (!rules.oneOff) united.adopt(tree)
-    else if (tree.ref instanceof Draft) editor.replaceTree(top, tree)
-    reports.push(tree.report)
-    conflicted.push(...tree.report.conflicted)
-    if (tree.section.epoch === (await base.privateTree(top)).section.epoch) continue
-    // Side writes came in, and those can clash anywhere without a parent knowing.
-    const all = await conflictsBelow(await find(editor, parsePath(top)), task)
-    conflicted.push(...all.filter(({ ref }) => ref instanceof Draft).map(({ path }) => path))
-  }
+  const reports = [report, ...(await mergePrivateTrees(editor, base, rules))]
 
-  const conflicts = await settleConflicts(editor, base, sortNames(new Set(conflicted)), options.resolve, task)
-  if (await areUnrelated(workspace.blocks, roots))
+  const conflicted = sortNames(new Set(reports.flatMap((found) => found.conflicted)))
+  const conflicts = await settleConflicts(editor, base, conflicted, options.resolve, task)
+  if (await areUnrelated(base.workspace.blocks, roots))
     conflicts.push({ path: PRIVATE, kind: 'unrelated', versions: [] })
   const resurrected = sortNames((await Promise.all(reports.map((found) => found.resurrected()))).flat())
   const next = await commit(editor, task)
   return { next, result: { root: toCid(next.root.link), conflicts, resurrected } }
+}
+
+function checkOptions({ deletes, resolve }: MergeOptions): void {
+  checkPolicy(deletes)
+  if (resolve !== undefined && typeof resolve !== 'function') {
+    throw new WnfsError('INVALID_ARGUMENT', 'resolve is a function, such as one of `resolvers`')
+  }
+}
+
+/** The root that anyone can compute, and the rules by which it was made. */
+async function mergeWithoutKeys(
+  base: Snapshot,
+  roots: readonly Root[],
+  deletes: DeletePolicy | undefined,
+  task: Task,
+): Promise<{ united: Snapshot; rules: MergeRules; report: MergeReport }> {
+  const { workspace } = base
+  const report = new MergeReport()
+  const around = await mergeAroundPublic(workspace, roots, task, report)
+  const applyDeletes = deletes ? deletes === 'apply' : around.applyDeletes
+  const rules = { applyDeletes, oneOff: applyDeletes !== around.applyDeletes, task }
+  const merged = { ...around, public: await mergeSection(workspace, roots, 'public', rules, report) }
+  return { united: base.movedTo(await finishRoot(workspace, merged, roots)), rules, report }
+}
+
+/** Opens the united forest with each key, which merges that key's tree. Only a one-off policy is recorded. */
+async function mergePrivateTrees(
+  editor: Editor,
+  before: Snapshot,
+  rules: MergeRules,
+): Promise<MergeReport[]> {
+  const { base: united } = editor
+  if (samePrivate(before.root, united.root)) return []
+  const { task, oneOff, applyDeletes } = rules
+  const reports: MergeReport[] = []
+  for (const [path, keyring] of united.workspace.keyrings) {
+    const oneOffApply = oneOff ? applyDeletes : undefined
+    const tree = await openTree(keyring, united.root, { path, oneOffApply, task })
+    if (!oneOff) united.adopt(tree)
+    else if (tree.ref instanceof Draft) editor.replaceTree(path, tree)
+    reports.push(tree.report)
+    if (tree.section.epoch !== (await before.privateTree(path)).section.epoch)
+      reports.push(await clashesOfSideWrites(editor, path, task))
+  }
+  return reports
+}
+
+/** Side writes can clash anywhere without a parent knowing, so the whole tree is looked through. */
+async function clashesOfSideWrites(trees: Trees, top: string, task: Task | undefined): Promise<MergeReport> {
+  const report = new MergeReport()
+  for (const { ref, path } of await conflictsBelow(await find(trees, parsePath(top)), task))
+    if (ref instanceof Draft) report.conflicted.push(path)
+  return report
 }
 
 /** All of a merged root but its public tree. */

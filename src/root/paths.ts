@@ -1,3 +1,4 @@
+/** Parsing paths, and following them through the sections. */
 import { pathError, withPath, WnfsError } from '../blocks/errors.ts'
 import { checkName } from '../tree/names.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'

@@ -1,3 +1,4 @@
+/** The resolvers that come with the package. */
 import type { Resolver } from './api.ts'
 
 /** Ready answers for `merge`'s `resolve` option. What they pass over stays in the history. */

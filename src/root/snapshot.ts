@@ -1,3 +1,4 @@
+/** One version of an open file system, and the keys and blocks that all its versions share. */
 import type { Blocks } from '../blocks/blocks.ts'
 import { pathError, WnfsError } from '../blocks/errors.ts'
 import { sortNames } from '../tree/names.ts'

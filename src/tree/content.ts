@@ -1,3 +1,4 @@
+/** Cutting, reading and comparing file contents, whichever section holds them. */
 import { concat, equalBytes } from '../blocks/bytes.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import type { Content } from './node.ts'

@@ -1,3 +1,4 @@
+/** The values that metadata may hold, and copying and comparing them. */
 import { CID } from 'multiformats/cid'
 import { equalBytes, isBytes } from '../blocks/bytes.ts'
 import { asMap, encodeCbor } from '../blocks/cbor.ts'

@@ -1,3 +1,4 @@
+/** Which names an entry may have, and their order. */
 import { toBinary, utf8 } from '../blocks/bytes.ts'
 import { quote, WnfsError } from '../blocks/errors.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'

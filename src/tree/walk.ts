@@ -1,3 +1,4 @@
+/** Walking a tree without letting a few blocks expand into endless work. */
 import { withPath } from '../blocks/errors.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import { breathe, type Task } from '../blocks/task.ts'

@@ -1,8 +1,10 @@
-// Access keys, as rs-wnfs's DAG-CBOR and as our string:
-//
-//   "wnfs1" ‖ base32(kind ‖ label ‖ secret ‖ content CID ‖ checksum)
-//
-// Letters and digits only, so that a double click selects it. No error here may show any part of a key.
+/**
+ * Access keys, as rs-wnfs's DAG-CBOR and as our string:
+ *
+ *   "wnfs1" ‖ base32(kind ‖ label ‖ secret ‖ content CID ‖ checksum)
+ *
+ * Letters and digits only, so that a double click selects it. No error here may show any part of a key.
+ */
 import { base32 } from 'multiformats/bases/base32'
 import { CID } from 'multiformats/cid'
 import { concat, equalBytes, fromBinary, isBytes, utf8 } from '../../blocks/bytes.ts'

@@ -1,5 +1,7 @@
-// Exchange keys: RSA-2048 with exponent 65537, published as the bare modulus. A share is an access key
-// encrypted with RSA-OAEP and SHA-256.
+/**
+ * Exchange keys: RSA-2048 with exponent 65537, published as the bare modulus. A share is an access key
+ * encrypted with RSA-OAEP and SHA-256.
+ */
 import { base64url } from 'multiformats/bases/base64'
 import { isBytes } from '../../blocks/bytes.ts'
 import { WnfsError } from '../../blocks/errors.ts'

@@ -1,3 +1,4 @@
+/** A private node's header: its identity and ratchet, stored apart under its temporal key. */
 import { toBinary } from '../../blocks/bytes.ts'
 import { asBytes, asMap, decodeCbor, encodeCbor } from '../../blocks/cbor.ts'
 import { blockError, type Link } from '../../blocks/link.ts'

@@ -1,4 +1,4 @@
-// Name accumulators. A name is the generator raised to one prime for each step of its path.
+/** Name accumulators. A name is the generator raised to one prime for each step of its path. */
 import { exponentiator } from '#platform'
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { concat, equalBytes, utf8 } from '../../blocks/bytes.ts'

@@ -1,4 +1,4 @@
-// The skip ratchet: three hash chains, like the digits of a number in base 256, that only run forward.
+/** The skip ratchet: three hash chains, like the digits of a number in base 256, that only run forward. */
 import { concat, equalBytes, utf8 } from '../../blocks/bytes.ts'
 import { asBytes, asCount, asMap } from '../../blocks/cbor.ts'
 import { WnfsError } from '../../blocks/errors.ts'
