@@ -1,8 +1,8 @@
-// The speed-ups on Node as bars on a logarithmic scale, each with a mark at its target.
+// The speed-ups on Node as bars on a logarithmic scale.
 import { hardwareOf, times } from './tables.mjs'
 
 const [WIDTH, LEFT, RIGHT, TOP, ROW, FOOT] = [820, 340, 750, 76, 26, 60]
-const COLOURS = { text: '#1f2328', faint: '#59636e', grid: '#d8dee4', met: '#2f6fbb', missed: '#c9741a' }
+const COLOURS = { text: '#1f2328', faint: '#59636e', grid: '#d8dee4', bar: '#2f6fbb' }
 
 const escaped = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`)
 
@@ -14,12 +14,10 @@ function element(name, attributes, text) {
 }
 
 const label = (x, y, text, more) => element('text', { x, y, fill: COLOURS.text, ...more }, text)
-const upright = (x, y1, y2, stroke, width) =>
-  element('line', { x1: x, x2: x, y1, y2, stroke, 'stroke-width': width })
 
 export function chartOf({ rows: allRows, machine }) {
   const rows = allRows.filter(({ table }) => table === 'speed')
-  const values = [1, ...rows.flatMap(({ ratio, target }) => [ratio, target.speedUp])]
+  const values = [1, ...rows.map(({ ratio }) => ratio)]
   // A bar below 1 points left, and needs room for that.
   const [lowest, highest] = [Math.log10(Math.min(...values)), Math.log10(Math.max(...values))]
   const xOf = (ratio) => LEFT + ((Math.log10(ratio) - lowest) / (highest - lowest)) * (RIGHT - LEFT)
@@ -30,10 +28,10 @@ export function chartOf({ rows: allRows, machine }) {
   const grid = [0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000]
     .filter((tick) => xOf(tick) >= LEFT && xOf(tick) <= RIGHT)
     .flatMap((tick) => [
-      upright(xOf(tick), TOP - 4, bottom, COLOURS.grid, 1),
+      element('line', { x1: xOf(tick), x2: xOf(tick), y1: TOP - 4, y2: bottom, stroke: COLOURS.grid }),
       label(xOf(tick), bottom + 16, times(tick), { ...faint, 'text-anchor': 'middle' }),
     ])
-  const bars = rows.flatMap(({ title, others, ratio, target, met }, index) => {
+  const bars = rows.flatMap(({ title, others, ratio }, index) => {
     const y = TOP + index * ROW
     const [start, end] = [xOf(Math.min(ratio, 1)), xOf(Math.max(ratio, 1))]
     return [
@@ -44,10 +42,9 @@ export function chartOf({ rows: allRows, machine }) {
         y: y + 3,
         width: end - start,
         height: 16,
-        fill: met ? COLOURS.met : COLOURS.missed,
+        fill: COLOURS.bar,
       }),
-      upright(xOf(target.speedUp), y, y + 22, COLOURS.text, 2),
-      label(Math.max(end, xOf(target.speedUp)) + 7, y + 15, times(ratio), { 'font-weight': 600 }),
+      label(end + 7, y + 15, times(ratio), { 'font-weight': 600 }),
     ]
   })
   const heading = 'How many times as fast as its peer wnfs-sdk is'
@@ -56,7 +53,7 @@ export function chartOf({ rows: allRows, machine }) {
     element('title', {}, heading),
     element('rect', { width: WIDTH, height, rx: 6, fill: '#ffffff' }),
     label(20, 32, heading, { 'font-size': 17, 'font-weight': 600 }),
-    label(20, 52, 'Ratio of medians, on a logarithmic scale. The black mark is the target.', faint),
+    label(20, 52, 'Ratio of medians, on a logarithmic scale. A bar that points left means slower.', faint),
     ...grid,
     ...bars,
     label(20, height - 16, `${hardwareOf(machine)}, Node ${machine.versions.Node}`, faint),

@@ -1,7 +1,7 @@
 // What is reported. A source is [workload, side, measure]; each workload runs once for each side that a row needs.
 
-/** Our time against each peer's. The target is how many times as fast as the first peer we have to be. */
-function speed(id, title, [workload, measure], target, peers = ['wnfs']) {
+/** Our time against each peer's. The speed-up is taken against the first. */
+function speed(id, title, [workload, measure], peers = ['wnfs']) {
   const side = id.startsWith('portable') ? 'portable' : 'ours'
   const others = peers.map((peer) => ({ name: PEER_NAMES[peer] ?? peer, source: [workload, peer, measure] }))
   return {
@@ -10,7 +10,6 @@ function speed(id, title, [workload, measure], target, peers = ['wnfs']) {
     title,
     ours: [workload, side, measure],
     others: id === 'public-write' ? [...others, NEST] : others,
-    target: target && { speedUp: target },
   }
 }
 
@@ -26,19 +25,17 @@ export const ENVIRONMENTS = {
   publicLargeKeptHeap: { MALLOC_MMAP_MAX_: '0', MALLOC_TRIM_THRESHOLD_: `${2 ** 31 - 1}` },
 }
 
-/** The large case against the small one. The target is the most that it may cost, as a multiple. */
-function growth(id, title, [workload, measure], target) {
+/** The large case against the small one. */
+function growth(id, title, [workload, measure]) {
   const others = [{ name: 'small', source: [workload, 'small', measure] }]
-  return { id: `growth-${id}`, table: 'growth', title, ours: [workload, 'large', measure], others, target }
+  return { id: `growth-${id}`, table: 'growth', title, ours: [workload, 'large', measure], others }
 }
 
-const SAME = { growth: 1.5 }
-const BARELY_MORE = { growth: 2 }
 const OPERATIONS = { compare: 'Compare', diff: 'Diff', merge: 'Merge', version: 'One-file version' }
 
 function importGrowth(measure, title, unit) {
   return {
-    ...growth(`import-${measure}`, `${title}: 10,000 / 100,000 files`, [], { growth: 10 }),
+    ...growth(`import-${measure}`, `${title}: 10,000 / 100,000 files`, []),
     unit,
     ours: ['importGrowth', 'ours', measure],
     others: [{ name: 'small', source: ['importFolder', 'ours', measure] }],
@@ -48,7 +45,7 @@ function importGrowth(measure, title, unit) {
 function startUp(measure, title) {
   const others = [{ name: 'bare Node', source: ['startUp', 'ours', 'bare'] }]
   const ours = ['startUp', 'ours', measure]
-  return { id: `start-${measure}`, table: 'start', title, ours, others, target: { extra: 100 } }
+  return { id: `start-${measure}`, table: 'start', title, ours, others }
 }
 
 function bloom(measure, title) {
@@ -56,55 +53,44 @@ function bloom(measure, title) {
   return { id: `bloom-${measure}`, table: 'bloom', title, ours: ['bloom', 'with', measure], others }
 }
 
-/** Measured on both paths: id, title, source, the target on Node and the target on the portable path. */
+/** Measured on both paths: id, title and source. */
 const IN_MEMORY = [
-  ['public-write', 'Public: write 10,000 files', ['publicFiles', 'write'], 2.5],
-  ['public-read', 'Public: read them cold', ['publicFiles', 'read'], 2.5],
-  ['public-versions', 'Public: 1,000 one-file versions', ['publicFiles', 'versions'], 2.5],
-  ['public-large-write', 'Public: write 64 MiB', ['publicLarge', 'write'], 1.5],
-  ['public-large-read', 'Public: read 64 MiB', ['publicLarge', 'read'], 4],
-  ['public-kept-write', 'Public: write 64 MiB, heap kept', ['publicLargeKeptHeap', 'write'], 1.5],
-  ['public-kept-read', 'Public: read 64 MiB, heap kept', ['publicLargeKeptHeap', 'read'], 4],
-  ['private-write', 'Private: write 200 files', ['privateFiles', 'write'], 30, 10],
-  ['private-read', 'Private: read them cold', ['privateFiles', 'read'], 30, 10],
-  ['private-versions', 'Private: 20 one-file versions', ['privateFiles', 'versions'], 25, 10],
-  ['private-large-write', 'Private: write 64 MiB', ['privateLarge', 'write'], 12],
-  ['private-large-read', 'Private: read 64 MiB', ['privateLarge', 'read'], 8],
+  ['public-write', 'Public: write 10,000 files', ['publicFiles', 'write']],
+  ['public-read', 'Public: read them cold', ['publicFiles', 'read']],
+  ['public-versions', 'Public: 1,000 one-file versions', ['publicFiles', 'versions']],
+  ['public-large-write', 'Public: write 64 MiB', ['publicLarge', 'write']],
+  ['public-large-read', 'Public: read 64 MiB', ['publicLarge', 'read']],
+  ['public-kept-write', 'Public: write 64 MiB, heap kept', ['publicLargeKeptHeap', 'write']],
+  ['public-kept-read', 'Public: read 64 MiB, heap kept', ['publicLargeKeptHeap', 'read']],
+  ['private-write', 'Private: write 200 files', ['privateFiles', 'write']],
+  ['private-read', 'Private: read them cold', ['privateFiles', 'read']],
+  ['private-versions', 'Private: 20 one-file versions', ['privateFiles', 'versions']],
+  ['private-large-write', 'Private: write 64 MiB', ['privateLarge', 'write']],
+  ['private-large-read', 'Private: read 64 MiB', ['privateLarge', 'read']],
 ]
 
 export const ROWS = [
-  ...IN_MEMORY.map(([id, title, source, target]) => speed(id, title, source, target, PEERS[source[0]])),
-  speed('merge', 'Merge 100 edits a side, on disk', ['mergeOnDisk', 'merge'], 10, ['isomorphic-git', 'git']),
-  speed('import', 'Import 10,000 files, whole process', ['importFolder', 'time'], 1.5, ['git']),
-  ...IN_MEMORY.map(([id, title, source, , target]) => speed(`portable-${String(id)}`, title, source, target)),
+  ...IN_MEMORY.map(([id, title, source]) => speed(id, title, source, PEERS[source[0]])),
+  speed('merge', 'Merge 100 edits a side, on disk', ['mergeOnDisk', 'merge'], ['isomorphic-git', 'git']),
+  speed('import', 'Import 10,000 files, whole process', ['importFolder', 'time'], ['git']),
+  ...IN_MEMORY.map(([id, title, source]) => speed(`portable-${String(id)}`, title, source)),
 
   ...Object.entries(OPERATIONS).map(([measure, name]) =>
-    growth(`history-${measure}`, `${name}: 100 / 100,000 versions`, ['publicHistory', measure], SAME),
+    growth(`history-${measure}`, `${name}: 100 / 100,000 versions`, ['publicHistory', measure]),
   ),
   ...Object.entries({ ...OPERATIONS, reopen: 'Reopen a store on disk' }).map(([measure, name]) =>
-    growth(`files-${measure}`, `${name}: 10,000 / 100,000 files`, ['publicWidth', measure], BARELY_MORE),
+    growth(`files-${measure}`, `${name}: 10,000 / 100,000 files`, ['publicWidth', measure]),
   ),
-  growth(
-    'private-open',
-    'Open `/private` with the first key: 500 / 5,000 revisions',
-    ['privateHistory', 'open'],
-    { most: 1000 },
-  ),
-  growth('private-search', 'The same with a key that did not write them', ['privateHistory', 'search'], {
-    most: 1000,
-  }),
-  growth(
-    'private-history-merge',
-    'Private merge and read: 500 / 5,000 revisions',
-    ['privateHistory', 'afterMerge'],
-    BARELY_MORE,
-  ),
-  growth(
-    'private-files-merge',
-    'Private merge and read: 200 / 2,000 files',
-    ['privateWidth', 'afterMerge'],
-    BARELY_MORE,
-  ),
+  growth('private-open', 'Open `/private` with the first key: 500 / 5,000 revisions', [
+    'privateHistory',
+    'open',
+  ]),
+  growth('private-search', 'The same with a key that did not write them', ['privateHistory', 'search']),
+  growth('private-history-merge', 'Private merge and read: 500 / 5,000 revisions', [
+    'privateHistory',
+    'afterMerge',
+  ]),
+  growth('private-files-merge', 'Private merge and read: 200 / 2,000 files', ['privateWidth', 'afterMerge']),
   importGrowth('time', 'Import', 'ms'),
   importGrowth('memory', 'Peak memory of an import', 'MiB'),
 

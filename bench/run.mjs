@@ -66,17 +66,14 @@ class Children {
   }
 }
 
-/** A row with its medians, its ratio, and whether it meets its target. None if one of its sides failed. */
+/** A row with its medians and their ratio. None if one of its sides failed. */
 function measureRow({ ours: source, others: rivals, unit = 'ms', ...row }, samplesOf) {
   const sides = [{ source }, ...rivals].map(({ name, source }) => ({ name, samples: samplesOf(source) }))
   if (sides.some(({ samples }) => !samples)) return []
   const [ours, ...others] = sides.map((side) => ({ ...side, median: median(side.samples) }))
   const other = others[0].median
   const ratio = row.table === 'growth' ? ours.median / other : other / ours.median
-  const { speedUp = 0, growth = Infinity, most = Infinity, extra = Infinity } = row.target ?? {}
-  const met =
-    row.target && ratio >= speedUp && ratio <= growth && ours.median <= Math.min(most, other + extra)
-  return [{ ...row, unit, ours, others, ratio, met }]
+  return [{ ...row, unit, ours, others, ratio }]
 }
 
 function measureAll({ quick = false, cpu = false }, filters) {

@@ -15,7 +15,7 @@ const MEASURES = { latency: measureLatency, clone: measureClone, pushes: measure
 
 /**
  * With `scaleOut`, the relay runs on throwaway PostgreSQL and S3 servers instead of its embedded store.
- * @returns {Promise<{ name: string, value: number, unit: string, target?: number, peer?: string, peerValue?: number }[]>}
+ * @returns {Promise<{ name: string, value: number, unit: string, peer?: string, peerValue?: number }[]>}
  */
 export async function benchSync({
   files = 100_000,

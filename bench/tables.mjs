@@ -7,15 +7,6 @@ function amount(value, unit) {
   return unit === 'ms' && value >= 1000 ? `${digits(value / 1000)} s` : `${digits(value)} ${unit}`
 }
 
-const verdict = (text, met) => `${text}, ${met ? 'met' : '**missed**'}`
-
-function targetOf({ target, met }) {
-  if (!target) return ''
-  const { speedUp, growth, most, extra } = target
-  if (speedUp) return verdict(`${speedUp}×`, met)
-  return verdict(growth ? `≤ ${growth}×` : `≤ ${amount(most ?? extra, 'ms')}`, met)
-}
-
 const oursOf = ({ ours, unit }) => amount(ours.median, unit)
 const firstOtherOf = ({ others, unit }) => amount(others[0].median, unit)
 const ratioOf = ({ ratio }) => times(ratio)
@@ -24,7 +15,6 @@ const SPEED_COLUMNS = {
   'wnfs-sdk': oursOf,
   Peer: (row) => `${row.others[0].name} ${firstOtherOf(row)}`,
   'Speed-up': ratioOf,
-  Target: targetOf,
 }
 
 const TABLES = {
@@ -42,7 +32,7 @@ const TABLES = {
   portable: { heading: 'On the portable path', columns: SPEED_COLUMNS },
   growth: {
     heading: 'Growth',
-    columns: { Small: firstOtherOf, Large: oursOf, Growth: ratioOf, Target: targetOf },
+    columns: { Small: firstOtherOf, Large: oursOf, Growth: ratioOf },
   },
   start: {
     heading: 'Start-up',
@@ -50,7 +40,6 @@ const TABLES = {
       Time: oursOf,
       'Bare Node': firstOtherOf,
       Difference: ({ ours, others }) => amount(ours.median - others[0].median, 'ms'),
-      Target: targetOf,
     },
   },
   bloom: {
@@ -64,8 +53,6 @@ const SYNC_TABLE = {
   columns: {
     'wnfs-sdk': ({ value, unit }) => amount(value, unit),
     Peer: ({ peer, peerValue, unit }) => (peer ? `\`${peer}\` ${amount(peerValue, unit)}` : ''),
-    Target: ({ target, value, unit }) =>
-      target ? verdict(`≤ ${amount(target, unit)}`, value <= target) : '',
   },
 }
 

@@ -9,7 +9,6 @@ import { fill, percentile } from './shared.mjs'
 
 const TREE_FILES = 1000
 const WARM_UP_CHANGES = 10
-const TARGET_MILLISECONDS = 100
 
 export async function measureLatency({ relay, folder, changes }) {
   const { url, token } = await relay.open('latency')
@@ -43,7 +42,7 @@ export async function measureLatency({ relay, folder, changes }) {
       }
       const name = `A ${section} change reaches another live replica`
       rows.push(
-        { name: `${name}, median`, value: percentile(times, 0.5), unit: 'ms', target: TARGET_MILLISECONDS },
+        { name: `${name}, median`, value: percentile(times, 0.5), unit: 'ms' },
         { name: `${name}, 95th percentile`, value: percentile(times, 0.95), unit: 'ms' },
       )
     }
