@@ -1,4 +1,5 @@
 // Runs each JavaScript sample of the README and the docs as a module of its own, against the built package.
+// The guide's samples build on each other, and run as one.
 // A line such as `console.log(x) // text` must print that text.
 import { execFile } from 'node:child_process'
 import { once } from 'node:events'
@@ -21,12 +22,20 @@ const pages = ['README.md', ...fs.readdirSync(join(project, 'docs')).map((name) 
   .filter((name) => name.endsWith('.md'))
   .map((name) => ({ name, text: fs.readFileSync(join(project, name), 'utf8') }))
 
+const GUIDE = 'docs/guide.md'
+
 const samples = pages.flatMap(({ name, text }) =>
   Array.from(text.matchAll(/^```(?:js|ts)\n([^]*?)^```/gm), ({ 1: code, index }) => ({
+    page: name,
     place: `${name}:${text.slice(0, index).split('\n').length}`,
     code,
   })),
 )
+
+const standalone = samples.filter(({ page }) => page !== GUIDE)
+
+const promisedBy = (code: string) =>
+  Array.from(code.matchAll(/console\.log\(.*\) \/\/ (.*)/g), ([, text]) => text)
 
 beforeAll(async () => {
   await run('npm', ['run', 'build'], { cwd: project })
@@ -39,8 +48,8 @@ beforeAll(async () => {
 
 afterAll(() => fs.rmSync(work, { recursive: true, force: true }))
 
-async function inNode(file: string, relay: Relay) {
-  const env = { ...process.env, WNFS_TOKEN: relay.adminToken, NO_COLOR: '1' }
+async function inNode(file: string, relay?: Relay) {
+  const env = { ...process.env, WNFS_TOKEN: relay?.adminToken, NO_COLOR: '1' }
   return (await run(process.execPath, [file], { cwd: dirname(file), env, timeout: 100_000 })).stdout
 }
 
@@ -67,7 +76,7 @@ async function inChromium(file: string, relay: Relay) {
   }
 }
 
-test.each(samples)('the sample at $place runs', async ({ code }) => {
+test.each(standalone)('the sample at $place runs', async ({ code }) => {
   const folder = fs.mkdtempSync(join(work, 'sample-'))
   const relay = await startRelay({ storage: fs.mkdtempSync(join(work, 'relay-')) })
   try {
@@ -75,12 +84,18 @@ test.each(samples)('the sample at $place runs', async ({ code }) => {
     fs.writeFileSync(file, code.replaceAll('https://relay.example', relay.url))
     const printed = await (code.includes('wnfs-sdk/browser') ? inChromium : inNode)(file, relay)
     const oneLine = (text: string) => text.replace(/\s+/g, ' ')
-    for (const [, expected] of code.matchAll(/console\.log\(.*\) \/\/ (.*)/g)) {
-      expect(oneLine(printed)).toContain(oneLine(expected))
-    }
+    for (const expected of promisedBy(code)) expect(oneLine(printed)).toContain(oneLine(expected))
   } finally {
     await relay.close()
   }
+})
+
+test('the guide runs as one script, and prints exactly what it says', async () => {
+  const steps = samples.filter(({ page }) => page === GUIDE)
+  const script = steps.map(({ code }) => code).join('\n')
+  const file = join(fs.mkdtempSync(join(work, 'guide-')), 'guide.mjs')
+  fs.writeFileSync(file, script)
+  expect((await inNode(file)).trimEnd().split('\n')).toEqual(promisedBy(script))
 })
 
 describe.each(pages)('$name', ({ name, text }) => {
