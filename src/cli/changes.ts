@@ -1,4 +1,4 @@
-// How `diff` and `log` show a change.
+/** How `diff` and `log` show a change, with or without its patch. */
 import type { StructuredPatchHunk } from 'diff'
 import { hasCode } from '../blocks/errors.ts'
 import { decodeText } from '../blocks/text.ts'

@@ -1,3 +1,4 @@
+/** One run of one command: its options, its input and output, and what to clean up after it. */
 import { once } from 'node:events'
 import { isAbsolute, join } from 'node:path'
 import { addAbortSignal, type Readable } from 'node:stream'
@@ -47,7 +48,6 @@ export interface Options {
 /** What a command does. Optional arguments that were left out are `undefined`. */
 export type Action = (context: Context, ...args: string[]) => Promise<void>
 
-/** One run of one command. */
 export class Context {
   readonly process: Process
   readonly options: Options

@@ -1,4 +1,4 @@
-// The one place where errors are shown: what failed, why, then what to do next.
+/** The one place where errors are shown: what failed, why, then what to do next. */
 import { type ErrorCode, type ErrorDetails, messageOf, WnfsError } from '../blocks/errors.ts'
 import type { Output } from './output.ts'
 

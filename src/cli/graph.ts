@@ -1,7 +1,9 @@
+/** Draws a version graph beside the text of `log`. */
+
 /** Indexed by the directions in which lines leave a cell: up 1, down 2, left 4, right 8. */
 const JOINTS = ' │││─╯╮┤─╰╭├─┴┬┼'
 
-/** Draws a version graph beside its text. Each lane runs down to the version that it is waiting for. */
+/** Each lane runs down to the version that it is waiting for. */
 export class Graph {
   #lanes: (string | undefined)[] = []
 

@@ -1,3 +1,4 @@
+/** Spells results for --json. */
 import { WnfsError } from '../blocks/errors.ts'
 import { showText } from './text.ts'
 

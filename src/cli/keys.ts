@@ -1,4 +1,4 @@
-// A store's key is the file `key`. Every key that it ever had is also in `keys/`, so none is lost.
+/** Finds and keeps keys. A store's is the file `key`, and all it ever had are in `keys/`, so none is lost. */
 import { hash } from 'node:crypto'
 import { mkdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -9,7 +9,7 @@ import { onDisk } from '../node/disk.ts'
 import { formatKey, parseKey } from '../private/keys/access-key.ts'
 import type { Context } from './context.ts'
 import { Failure, withHints } from './failure.ts'
-import { createFile, outputPath, OWNER_ONLY, readInput, replaceFile, statOf } from './files.ts'
+import { createFile, outputPath, OWNER_ONLY, readInput, replaceFile, statOf } from './disk-files.ts'
 
 /** Reading stops here. The parser then refuses what is far longer than a key. */
 const LONGEST_KEY_FILE = 64 * 1024

@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+/** The `wnfs` executable: hands the real process to `run`, and turns signals into an abort. */
 import { run } from './run.ts'
 
 /** Filled in by the bundler. */

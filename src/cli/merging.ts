@@ -1,4 +1,4 @@
-// What the commands that merge have in common.
+/** What the commands that merge have in common: taking roots in, and reporting what was found. */
 import { Blocks } from '../blocks/blocks.ts'
 import { toLink } from '../blocks/link.ts'
 import type { Conflict, MergeResult, Resolver } from '../root/api.ts'

@@ -1,4 +1,4 @@
-// Opens the file system that a command works on, with a key only where the command needs one.
+/** Opens the file system that a command works on, with a key only where the command needs one. */
 import { hasCode } from '../blocks/errors.ts'
 import type { Blockstore } from '../blocks/store.ts'
 import type { DiskStore } from '../node/store/store.ts'

@@ -1,3 +1,4 @@
+/** Prints results to standard output, and notes, progress and errors to standard error. */
 import { getSystemErrorMap } from 'node:util'
 import { WnfsError } from '../blocks/errors.ts'
 import type { Progress } from '../blocks/task.ts'
@@ -15,7 +16,6 @@ const BATCH_CHARACTERS = 32 * 1024
 /** Whoever read the output has had enough, as `head` does. That is no failure. */
 export class ClosedPipe extends Error {}
 
-/** Results go to standard output. Notes, progress and errors go to standard error. */
 export class Output {
   readonly isJson: boolean
   readonly #process: Process

@@ -1,3 +1,4 @@
+/** Turns a command line into a request. Commander neither prints nor exits here. */
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander'
 import { COMMANDS, FOOTER, type OptionSpec, type CommandSpec } from './commands/index.ts'
 import type { Action, Options } from './context.ts'
@@ -9,7 +10,6 @@ export type Request =
   | { load: () => Promise<Action>; args: string[]; options: Options }
   | { text: string; document: object }
 
-/** Turns a command line into a request. Commander neither prints nor exits here. */
 export class Parser {
   readonly #program: Command
   #current: Command

@@ -1,8 +1,8 @@
+/** All that the command takes from the process that it runs in, so that tests can stand in for it. */
 import type { Readable, Writable } from 'node:stream'
 
 export type OutputStream = Writable & { isTTY?: boolean; columns?: number }
 
-/** All that the command takes from the process that it runs in. */
 export interface Process {
   version: string
   /** Functions, because asking for either can fail or take time, and many commands never do. */

@@ -1,3 +1,4 @@
+/** Fetches the root that a remote's URL stands for on the command line. */
 import type { CID } from 'multiformats/cid'
 import { quote } from '../blocks/errors.ts'
 import type { Blockstore } from '../blocks/store.ts'

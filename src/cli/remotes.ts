@@ -1,4 +1,4 @@
-// A store's remotes: one owner-only file each in `remotes/`, with the URL and the token that worked for it.
+/** A store's remotes: one owner-only file each in `remotes/`, with the URL and the token that worked. */
 import { readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { messageOf, quote } from '../blocks/errors.ts'
@@ -7,7 +7,7 @@ import type { Remote } from '../sync/api.ts'
 import { parseRemoteUrl, remote } from '../sync/replica/http-remote.ts'
 import type { Context } from './context.ts'
 import { Failure, UsageError } from './failure.ts'
-import { OWNER_ONLY, replaceFile, statOf } from './files.ts'
+import { OWNER_ONLY, replaceFile, statOf } from './disk-files.ts'
 import { fingerprint, readSecretJson, secretFolder } from './keys.ts'
 
 export interface KnownRemote {

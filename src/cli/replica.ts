@@ -1,3 +1,4 @@
+/** Opens a store together with its remotes, for the length of a command. */
 import type { DiskStore } from '../node/store/store.ts'
 import type { Resolver } from '../root/api.ts'
 import { Replica } from '../sync/replica/replica.ts'

@@ -1,4 +1,4 @@
-// A root on the command line is a CAR file, HEAD, a CID in the store, or a remote's URL.
+/** Opens what the command line names as a root: a CAR file, HEAD, a CID in the store, or a remote's URL. */
 import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { CID } from 'multiformats/cid'
@@ -11,7 +11,7 @@ import { diskError } from '../node/disk.ts'
 import { loadRoot } from '../root/root-block.ts'
 import type { Context } from './context.ts'
 import { Failure, withHints } from './failure.ts'
-import { readInput, statOf } from './files.ts'
+import { readInput, statOf } from './disk-files.ts'
 import { scratchFolder } from './scratch-folder.ts'
 import { headOf, useStore } from './store.ts'
 

@@ -1,3 +1,4 @@
+/** Takes a command from its arguments to its exit status. */
 import { checkSignal } from '../blocks/task.ts'
 import { Context } from './context.ts'
 import { EXIT, report } from './failure.ts'

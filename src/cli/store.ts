@@ -1,3 +1,4 @@
+/** Finds, opens or makes the store that a command works in. */
 import { rmSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import type { CID } from 'multiformats/cid'
@@ -7,7 +8,7 @@ import { isStore } from '../node/store/store-folder.ts'
 import type { DiskStore } from '../node/store/store.ts'
 import type { Context } from './context.ts'
 import { Failure, withHints } from './failure.ts'
-import { statOf } from './files.ts'
+import { statOf } from './disk-files.ts'
 
 const FOLDER = '.wnfs'
 const MAKE_ONE = '`wnfs init`, `wnfs clone URL` and `wnfs unpack FILE` make one.'

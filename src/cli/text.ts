@@ -1,4 +1,4 @@
-// Names, contents and messages come from other people. None of them may steer the terminal.
+/** Shows values as text. Names, contents and messages come from others, and may not steer the terminal. */
 
 /** Control characters, line separators, and the marks that reverse the direction of text. */
 const UNSAFE = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu

@@ -1,3 +1,4 @@
+/** Reads from the local disk, and gives its failures our error codes. */
 import { closeSync, readSync } from 'node:fs'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, pathError, quote, WnfsError } from '../blocks/errors.ts'

@@ -1,3 +1,4 @@
+/** The entry `wnfs-sdk/node`: stores on the disk, CAR files, and folder import and export. */
 export type { GcOptions, GcResult, Skipped } from './api.ts'
 export { type CarFile, openCar } from './store/car-file.ts'
 export { exportFolder, type ExportOptions, type ExportResult } from './folder/export-folder.ts'

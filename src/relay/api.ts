@@ -1,3 +1,4 @@
+/** The public types for running a relay and managing its tokens. */
 import type { Served } from '../sync/host/peer.ts'
 
 /** An S3 bucket that exists, and the keys to it. They are never looked for anywhere else. */

@@ -1,3 +1,4 @@
+/** The entry `wnfs-sdk/relay`: the server, and the calls that manage its tokens. */
 export type {
   Access,
   AdminOptions,

@@ -1,3 +1,4 @@
+/** Puts a relay together from its storage and its HTTP server, and shuts it down in order. */
 import { once } from 'node:events'
 import { createServer, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
@@ -6,7 +7,7 @@ import type { Relay, RelayOptions } from './api.ts'
 import type { Backend } from './storage/backend.ts'
 import { openEmbedded } from './storage/embedded.ts'
 import { AdmissionControl } from './http/admission.ts'
-import { Live } from './http/live-sockets.ts'
+import { LiveSockets } from './http/live-sockets.ts'
 import { Metrics } from './http/metrics.ts'
 import { openPeers } from './storage/peers.ts'
 import { Requests } from './http/requests.ts'
@@ -31,9 +32,9 @@ export async function startRelay(options: RelayOptions): Promise<Relay> {
   }
   const backend = await openBackend(options?.storage, report)
   const tokens = new Tokens(backend, settings.adminToken)
-  const admissions = new AdmissionControl(tokens, settings.limits)
-  const services: Services = { settings, backend, tokens, admissions, metrics, report }
-  const [requests, live] = [new Requests(services), new Live(services)]
+  const admissionControl = new AdmissionControl(tokens, settings.limits)
+  const services: Services = { settings, backend, tokens, admissionControl, metrics, report }
+  const [requests, live] = [new Requests(services), new LiveSockets(services)]
 
   const server = createServer(TIMEOUTS, (request, response) => requests.accept(request, response))
   server.setTimeout(SILENCE_MILLISECONDS)

@@ -1,3 +1,4 @@
+/** Checks a relay's options and fills in their defaults. */
 import { quote, WnfsError } from '../blocks/errors.ts'
 import { cleanToken } from '../sync/replica/http-remote.ts'
 import type { RelayLimits, RelayOptions } from './api.ts'
@@ -5,7 +6,6 @@ import { newToken } from './tokens.ts'
 
 const DEFAULT_LIMITS = { requestBytes: 2 ** 30, requestsPerSecond: 1000, connections: 256 }
 
-/** The options, checked and with their defaults. */
 export interface Settings {
   host: string
   port: number

@@ -1,4 +1,4 @@
-// The admin's side of the token routes. It loads nothing of the server.
+/** The admin's side of the token routes. It loads nothing of the server. */
 import { quote, WnfsError } from '../blocks/errors.ts'
 import { checkSignal } from '../blocks/task.ts'
 import { unreachable } from '../sync/protocol/errors.ts'

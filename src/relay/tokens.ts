@@ -1,3 +1,4 @@
+/** Issues and checks tokens. No verdict is cached, so a revoked token fails at once on every relay. */
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
 import { quote, WnfsError } from '../blocks/errors.ts'
 import type { Access, TokenInfo } from './api.ts'
@@ -24,7 +25,6 @@ const hashOf = (token: string): string => createHash('sha256').update(token).dig
 const idOf = (hash: string): string => hash.slice(0, 16)
 const isSameHash = (a: string, b: string): boolean => timingSafeEqual(Buffer.from(a), Buffer.from(b))
 
-/** Issues and checks tokens. No verdict is cached, so a revoked token fails at once on every relay. */
 export class Tokens {
   readonly #backend: Backend
   readonly #adminHash: string

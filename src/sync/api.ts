@@ -1,3 +1,4 @@
+/** The public types of sync: transports, options, results and status. */
 import type { CID } from 'multiformats/cid'
 import type { WnfsError } from '../blocks/errors.ts'
 import type { TaskOptions } from '../blocks/task.ts'

@@ -1,3 +1,4 @@
+/** The entry `wnfs-sdk/sync`: replicas, and the two kinds of remote that they sync with. */
 export type {
   Counters,
   LiveOptions,

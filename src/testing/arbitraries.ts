@@ -1,3 +1,4 @@
+/** Generates the random input of the property checks. */
 import fc from 'fast-check'
 import type { DeletePolicy } from '../index.ts'
 import type { History, MergeStep, Operation, Section, Step } from './story.ts'

@@ -1,3 +1,4 @@
+/** Works out what each operation should do, on a plain tree and without the file system. */
 import { type Operation, Violation } from './story.ts'
 import {
   ancestorsOf,

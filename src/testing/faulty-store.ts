@@ -1,3 +1,4 @@
+/** Makes storage fail on purpose, to show what survives it. */
 import { CID } from 'multiformats/cid'
 import { concat, isBytes } from '../blocks/bytes.ts'
 import { WnfsError } from '../blocks/errors.ts'

@@ -1,3 +1,4 @@
+/** The checks that users call to hold a store to the model, over random histories or a given one. */
 import fc from 'fast-check'
 import { type Blockstore, WnfsError } from '../index.ts'
 import { arbitraries, type HistoryShape } from './arbitraries.ts'

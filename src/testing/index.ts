@@ -1,3 +1,4 @@
+/** The entry `wnfs-sdk/testing`: property checks, and stores and networks that fail on cue. */
 export { arbitraries, type HistoryShape } from './arbitraries.ts'
 export { checkBlockstore } from './conformance.ts'
 export { type Fault, FaultyBlockstore } from './faulty-store.ts'

@@ -1,3 +1,4 @@
+/** What must hold of the tree and the report that a merge gives. */
 import type { DeletePolicy, MergeResult } from '../index.ts'
 import { type Fact, isOwed, pastOf, standingFacts, untouchedWrites, type Version } from './model.ts'
 import { Violation } from './story.ts'

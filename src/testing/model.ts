@@ -1,3 +1,4 @@
+/** The reference model: versions as sets of facts, from which follows what a merge may and must show. */
 import type { Effect, Origin } from './effects.ts'
 import { DIRECTORY, type Tree } from './tree.ts'
 

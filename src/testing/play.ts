@@ -1,3 +1,4 @@
+/** Runs the steps of one history across its replicas, and then has them converge. */
 import type { CID } from 'multiformats/cid'
 import {
   type Block,

@@ -1,3 +1,4 @@
+/** One player in a history: carries out its steps and checks each against the model. */
 import type { CID } from 'multiformats/cid'
 import {
   type Conflict,

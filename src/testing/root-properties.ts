@@ -1,3 +1,4 @@
+/** What must hold between whole roots: the laws of merging, comparing and diffing. */
 import type { CID } from 'multiformats/cid'
 import { type Blockstore, type Change, compare, diff, merge, type Order } from '../index.ts'
 import { newestOf, pastOf, type Version } from './model.ts'

@@ -1,3 +1,4 @@
+/** The steps that a history is made of, and how a failing one is told. */
 import type { DeletePolicy } from '../index.ts'
 
 export type Section = 'public' | 'private'

@@ -1,3 +1,4 @@
+/** Lets a host run in tests without a relay or a disk. */
 import type { Link } from '../blocks/link.ts'
 import type { HeadChange, HostStorage, LinkedBlock, Mark } from '../sync/protocol/storage.ts'
 

@@ -1,3 +1,4 @@
+/** Makes the network fail on purpose, in ways that a seed repeats. */
 import { concat } from '../blocks/bytes.ts'
 import { WnfsError } from '../blocks/errors.ts'
 import type { Remote, RemoteListener } from '../sync/api.ts'

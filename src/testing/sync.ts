@@ -1,3 +1,4 @@
+/** Checks that replicas converge and lose no write, however badly the network behaves. */
 import { hasCode, messageOf } from '../blocks/errors.ts'
 import { type Reader, verify, WnfsError } from '../index.ts'
 import { Host } from '../sync/host/host.ts'

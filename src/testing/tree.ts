@@ -1,3 +1,4 @@
+/** Reads a section into plain data, so that it can be compared with the model's. */
 import type { Reader } from '../index.ts'
 import { Violation } from './story.ts'
 

@@ -1,3 +1,4 @@
+/** `pack` and `unpack`: carry a file system in a CAR file. */
 import type { CID } from 'multiformats/cid'
 import { quote } from '../../blocks/errors.ts'
 import type { DiskStore } from '../../node/store/store.ts'
@@ -5,7 +6,7 @@ import { readCar, type ReadCarResult, writeCar } from '../../root/archive.ts'
 import { FileSystem } from '../../fs/file-system.ts'
 import type { Context } from '../context.ts'
 import { UsageError, withHints } from '../failure.ts'
-import { readInput, replaceFile } from '../files.ts'
+import { readInput, replaceFile } from '../disk-files.ts'
 import { carPath, givenKey, saveKey } from '../keys.ts'
 import { adviseOn, findingLines } from '../merging.ts'
 import { openHead, readableBlocks } from '../open.ts'

@@ -1,3 +1,4 @@
+/** `clone`: fills a new store from a remote. */
 import { quote } from '../../blocks/errors.ts'
 import { FileSystem } from '../../fs/file-system.ts'
 import { Replica } from '../../sync/replica/replica.ts'

@@ -1,3 +1,4 @@
+/** `compare`: says how two roots relate, as a whole and in each section. */
 import type { Order, SectionComparison } from '../../root/api.ts'
 import { compare } from '../../root/compare.ts'
 import type { Context } from '../context.ts'

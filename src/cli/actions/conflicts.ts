@@ -1,9 +1,10 @@
+/** `conflicts` and `resolve`: list and settle what merges left open. */
 import { quote } from '../../blocks/errors.ts'
 import type { Resolver } from '../../root/api.ts'
 import { resolvers } from '../../root/resolvers.ts'
 import type { Context } from '../context.ts'
 import { Failure, UsageError } from '../failure.ts'
-import { readContent } from '../files.ts'
+import { readContent } from '../disk-files.ts'
 import { conflictLines } from '../merging.ts'
 import { openForReading, openHead, treePath } from '../open.ts'
 import { cidIn } from '../roots.ts'

@@ -1,3 +1,4 @@
+/** `diff`: lists what changed from one root to another. */
 import { diff } from '../../root/diff.ts'
 import { changeLines, type ShownChange, withPatch } from '../changes.ts'
 import type { Context } from '../context.ts'

@@ -1,9 +1,10 @@
+/** `import` and `export`: copy between a folder on the disk and a directory of the tree. */
 import { quote } from '../../blocks/errors.ts'
 import { exportFolder } from '../../node/folder/export-folder.ts'
 import { importFolder } from '../../node/folder/import-folder.ts'
 import type { Context } from '../context.ts'
 import { EXIT } from '../failure.ts'
-import { outsideStore } from '../files.ts'
+import { outsideStore } from '../disk-files.ts'
 import { openHead, openReader, treePath } from '../open.ts'
 import { useStore } from '../store.ts'
 import { showBytes, showName } from '../text.ts'

@@ -1,3 +1,4 @@
+/** The `key` commands: show, import, derive and rotate keys to /private. */
 import { quote, WnfsError } from '../../blocks/errors.ts'
 import { FileSystem } from '../../fs/file-system.ts'
 import type { Context } from '../context.ts'

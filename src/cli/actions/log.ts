@@ -1,3 +1,4 @@
+/** `log`: lists the versions of a path, with what each changed. */
 import type { Version } from '../../fs/api.ts'
 import type { FileSystem } from '../../fs/file-system.ts'
 import { changeLines, type ShownChange, withPatch } from '../changes.ts'

@@ -1,9 +1,10 @@
+/** `merge`: joins roots into HEAD, into a CAR file, or only for the report. */
 import { quote } from '../../blocks/errors.ts'
 import type { MergeOptions, MergeResult } from '../../root/api.ts'
 import { writeCar } from '../../root/archive.ts'
 import type { Context } from '../context.ts'
 import { UsageError } from '../failure.ts'
-import { replaceFile } from '../files.ts'
+import { replaceFile } from '../disk-files.ts'
 import { carPath } from '../keys.ts'
 import { adviseOn, chosenResolver, findingLines, takeIn } from '../merging.ts'
 import { openAt, openHead, readableBlocks } from '../open.ts'

@@ -1,3 +1,4 @@
+/** `ls`, `cat`, `stat` and `find`: look at the tree without changing it. */
 import { posix } from 'node:path'
 import { hasCode } from '../../blocks/errors.ts'
 import type { Entry, Reader, Stat } from '../../fs/api.ts'

@@ -1,3 +1,4 @@
+/** `restore`: brings a path back as an earlier version or another root has it. */
 import type { Context } from '../context.ts'
 import { takeIn } from '../merging.ts'
 import { openHead, treePath } from '../open.ts'

@@ -1,3 +1,4 @@
+/** `serve`: runs a relay until it is interrupted. */
 import { quote } from '../../blocks/errors.ts'
 import type { RelayOptions } from '../../relay/api.ts'
 import { storageFromEnvironment } from '../../relay/storage/environment.ts'

@@ -1,3 +1,4 @@
+/** `init` and `configure`: make a file system, and choose its settings. */
 import { quote } from '../../blocks/errors.ts'
 import type { Settings } from '../../root/api.ts'
 import { FileSystem } from '../../fs/file-system.ts'

@@ -1,4 +1,4 @@
-// The private halves of a store's exchange keys are owner-only files in `exchange-keys/`.
+/** The `share` commands. The private halves of exchange keys are owner-only files in `exchange-keys/`. */
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { quote } from '../../blocks/errors.ts'
@@ -6,7 +6,7 @@ import { onDisk } from '../../node/disk.ts'
 import { FileSystem } from '../../fs/file-system.ts'
 import type { Context } from '../context.ts'
 import { Failure } from '../failure.ts'
-import { OWNER_ONLY, replaceFile } from '../files.ts'
+import { OWNER_ONLY, replaceFile } from '../disk-files.ts'
 import { fingerprint, handOver, readSecretJson, secretFolder } from '../keys.ts'
 import { openHead, treePath } from '../open.ts'
 import { openRoot } from '../roots.ts'

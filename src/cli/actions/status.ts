@@ -1,8 +1,9 @@
+/** `status` and `forget`: show how a store stands with its remotes, and drop one. */
 import { quote } from '../../blocks/errors.ts'
 import { leavesContentAtRemote } from '../../sync/replica/remote-record.ts'
 import type { Context } from '../context.ts'
 import { Failure } from '../failure.ts'
-import { statOf } from '../files.ts'
+import { statOf } from '../disk-files.ts'
 import { keyFileOf } from '../keys.ts'
 import { forgetRemote, remoteUrl } from '../remotes.ts'
 import { openReplica } from '../replica.ts'

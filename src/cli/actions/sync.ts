@@ -1,3 +1,4 @@
+/** `sync`: fetches, merges and pushes, once or for as long as it watches. */
 import type { SyncResult } from '../../sync/api.ts'
 import type { Replica } from '../../sync/replica/replica.ts'
 import type { Context } from '../context.ts'

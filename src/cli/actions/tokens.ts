@@ -1,3 +1,4 @@
+/** The `token` commands: issue, list and revoke a relay's tokens as its admin. */
 import { issueToken, listTokens, revokeToken } from '../../relay/token-client.ts'
 import type { Context } from '../context.ts'
 import { Failure, withHints } from '../failure.ts'

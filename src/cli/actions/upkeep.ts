@@ -1,3 +1,4 @@
+/** `verify` and `gc`: look for damaged blocks, and remove those that nothing reaches. */
 import type { CID } from 'multiformats/cid'
 import { hasCode } from '../../blocks/errors.ts'
 import type { GcResult } from '../../node/api.ts'

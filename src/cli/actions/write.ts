@@ -1,9 +1,9 @@
-// Each of these makes one version and, like its namesake in a shell, prints nothing.
+/** `write`, `mkdir`, `rm`, `mv` and `cp`. Each makes one version and, as in a shell, prints nothing. */
 import { posix } from 'node:path'
 import type { Writer } from '../../fs/api.ts'
 import type { Context } from '../context.ts'
 import { withHints } from '../failure.ts'
-import { readContent } from '../files.ts'
+import { readContent } from '../disk-files.ts'
 import { openHead, treePath } from '../open.ts'
 
 export async function write(context: Context, given: string, file = '-'): Promise<void> {

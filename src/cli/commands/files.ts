@@ -1,3 +1,4 @@
+/** The usage and help of the commands for files and their history. */
 import { AT, type CommandSpec, habit, type OptionSpec, PATCH, ROOT } from './spec.ts'
 
 const OVERWRITE: OptionSpec = { flags: '-f, --force', help: 'replace what is at the destination' }
@@ -28,7 +29,7 @@ export const FILE_COMMANDS: CommandSpec[] = [
     summary: 'List a directory',
     options: [{ flags: '-l, --long', help: 'show type, size and time too' }, ROOT, AT],
     examples: ['wnfs ls /public', 'wnfs ls -l /public --root phone.car'],
-    load: async () => (await import('../actions/local.ts')).ls,
+    load: async () => (await import('../actions/local-bundle.ts')).ls,
   },
   {
     usage: 'cat <path>',
@@ -41,14 +42,14 @@ export const FILE_COMMANDS: CommandSpec[] = [
       AT,
     ],
     examples: ['wnfs cat /public/todo.md', 'wnfs cat /private/photo.jpg > photo.jpg'],
-    load: async () => (await import('../actions/local.ts')).cat,
+    load: async () => (await import('../actions/local-bundle.ts')).cat,
   },
   {
     usage: 'stat <path>',
     summary: "Show a path's type, size, CID and metadata",
     options: [ROOT, AT],
     examples: ['wnfs stat /public/todo.md --json'],
-    load: async () => (await import('../actions/local.ts')).stat,
+    load: async () => (await import('../actions/local-bundle.ts')).stat,
   },
   {
     usage: 'find <glob>',
@@ -56,21 +57,21 @@ export const FILE_COMMANDS: CommandSpec[] = [
     details: 'A glob without a leading slash matches names at any depth. Quote it, or the shell expands it.',
     options: [ROOT],
     examples: ["wnfs find '*.md'", "wnfs find '/public/photos/**'"],
-    load: async () => (await import('../actions/local.ts')).find,
+    load: async () => (await import('../actions/local-bundle.ts')).find,
   },
   {
     usage: 'write <path> [file]',
     summary: 'Write a file from the disk or from standard input',
     options: [{ flags: '-x, --executable', help: 'set the executable bit' }],
     examples: ['echo milk | wnfs write /private/shopping.txt', 'wnfs write /public/logo.png logo.png'],
-    load: async () => (await import('../actions/local.ts')).write,
+    load: async () => (await import('../actions/local-bundle.ts')).write,
   },
   {
     usage: 'mkdir <paths...>',
     summary: 'Make directories and their parents',
     options: [habit('-p, --parents')],
     examples: ['wnfs mkdir /public/photos/2026'],
-    load: async () => (await import('../actions/local.ts')).mkdir,
+    load: async () => (await import('../actions/local-bundle.ts')).mkdir,
   },
   {
     usage: 'mv <from> <to>',
@@ -78,7 +79,7 @@ export const FILE_COMMANDS: CommandSpec[] = [
     details: `${INTO} The history of /public keeps what was once there.`,
     options: [OVERWRITE],
     examples: ['wnfs mv /public/draft.md /public/essay.md', 'wnfs mv /private/essay.md /public/'],
-    load: async () => (await import('../actions/local.ts')).mv,
+    load: async () => (await import('../actions/local-bundle.ts')).mv,
   },
   {
     usage: 'cp <from> <to>',
@@ -86,7 +87,7 @@ export const FILE_COMMANDS: CommandSpec[] = [
     details: INTO,
     options: [OVERWRITE, habit('-r, --recursive')],
     examples: ['wnfs cp /public/site /public/site-old'],
-    load: async () => (await import('../actions/local.ts')).cp,
+    load: async () => (await import('../actions/local-bundle.ts')).cp,
   },
   {
     usage: 'rm <paths...>',
@@ -94,7 +95,7 @@ export const FILE_COMMANDS: CommandSpec[] = [
     details: 'They stay in the history, and `wnfs restore` brings them back.',
     options: [{ flags: '-f, --force', help: 'pass over paths that do not exist' }, habit('-r, --recursive')],
     examples: ['wnfs rm /public/old /public/draft.md'],
-    load: async () => (await import('../actions/local.ts')).rm,
+    load: async () => (await import('../actions/local-bundle.ts')).rm,
   },
 ]
 
@@ -111,21 +112,21 @@ export const HISTORY_COMMANDS: CommandSpec[] = [
       ROOT,
     ],
     examples: ['wnfs log --graph', 'wnfs log /private/notes/todo.md --patch -n 5'],
-    load: async () => (await import('../actions/local.ts')).log,
+    load: async () => (await import('../actions/local-bundle.ts')).log,
   },
   {
     usage: 'restore <path> <version>',
     summary: 'Make a path what it once was, as a new version',
     details: 'The version is a root, or a CID from `wnfs log` of the path or of a directory above it.',
     examples: ['wnfs restore /public/todo.md bafyrei…', 'wnfs restore /private/notes backup.car'],
-    load: async () => (await import('../actions/local.ts')).restore,
+    load: async () => (await import('../actions/local-bundle.ts')).restore,
   },
   {
     usage: 'conflicts [path]',
     summary: 'List unresolved conflicts with their versions',
     options: [ROOT],
     examples: ['wnfs conflicts', 'wnfs conflicts --root merged.car'],
-    load: async () => (await import('../actions/local.ts')).conflicts,
+    load: async () => (await import('../actions/local-bundle.ts')).conflicts,
   },
   {
     usage: 'resolve <path> [choice]',
@@ -135,6 +136,6 @@ export const HISTORY_COMMANDS: CommandSpec[] = [
       'or both (the other versions get names of their own).',
     options: [{ flags: '--file <file>', help: 'settle it with this content; - is standard input' }],
     examples: ['wnfs resolve /public/todo.md both', 'wnfs resolve /public/todo.md --file combined.md'],
-    load: async () => (await import('../actions/local.ts')).resolve,
+    load: async () => (await import('../actions/local-bundle.ts')).resolve,
   },
 ]

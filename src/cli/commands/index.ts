@@ -1,3 +1,4 @@
+/** Every command, in the groups and the order that the help shows. */
 import { FILE_COMMANDS, HISTORY_COMMANDS } from './files.ts'
 import { KEY_COMMANDS } from './keys.ts'
 import { ROOT_COMMANDS, STORE_COMMANDS } from './roots.ts'

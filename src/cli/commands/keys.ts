@@ -1,3 +1,4 @@
+/** The usage and help of the commands for keys and shares. */
 import { type CommandSpec, type OptionSpec, ROOT } from './spec.ts'
 
 const KEY_OUTPUT: OptionSpec = {
@@ -26,7 +27,7 @@ export const KEY_COMMANDS: CommandSpec[] = [
         details: 'Keep a copy away from this disk, and outside the folders that you import.',
         options: [KEY_OUTPUT],
         examples: ['wnfs key show', 'wnfs key show -o /media/usb/notes.key'],
-        load: async () => (await import('../actions/local.ts')).show,
+        load: async () => (await import('../actions/local-bundle.ts')).show,
       },
       {
         usage: 'import [file]',
@@ -35,7 +36,7 @@ export const KEY_COMMANDS: CommandSpec[] = [
           'It comes from the file, --key-file, WNFS_KEY or standard input. An earlier key is kept in keys/.',
         options: [{ flags: '-f, --force', help: "replace the store's key even though that works" }],
         examples: ['wnfs key import ~/notes.key', 'pass show notes | wnfs key import'],
-        load: async () => (await import('../actions/local.ts')).importKey,
+        load: async () => (await import('../actions/local-bundle.ts')).importKey,
       },
       {
         usage: 'derive <path>',
@@ -43,13 +44,13 @@ export const KEY_COMMANDS: CommandSpec[] = [
         details: 'Its holder sees the subtree as /private, and nothing beside, above or before it.',
         options: [SNAPSHOT, KEY_OUTPUT, ROOT],
         examples: ['wnfs key derive /private/photos -o photos.key', 'wnfs key derive /private/cv --snapshot'],
-        load: async () => (await import('../actions/local.ts')).derive,
+        load: async () => (await import('../actions/local-bundle.ts')).derive,
       },
       {
         usage: 'rotate <path>',
         summary: "Shut the holders of a subtree's keys out of its later versions",
         examples: ['wnfs key rotate /private/photos'],
-        load: async () => (await import('../actions/local.ts')).rotate,
+        load: async () => (await import('../actions/local-bundle.ts')).rotate,
       },
     ],
   },
@@ -69,7 +70,7 @@ export const KEY_COMMANDS: CommandSpec[] = [
         summary: 'Publish an exchange key for this device under /exchange',
         details: 'Its private half stays in the store. `wnfs rm /exchange/DEVICE` withdraws it.',
         examples: ['wnfs share publish laptop'],
-        load: async () => (await import('../actions/local.ts')).publish,
+        load: async () => (await import('../actions/local-bundle.ts')).publish,
       },
       {
         usage: 'send <path> <recipient>',
@@ -77,7 +78,7 @@ export const KEY_COMMANDS: CommandSpec[] = [
         details: 'The share is stored in your own file system, so pack or sync it afterwards.',
         options: [SENDER, SNAPSHOT],
         examples: ['wnfs share send /private/photos recipient.car --sender did:example:sender'],
-        load: async () => (await import('../actions/local.ts')).send,
+        load: async () => (await import('../actions/local-bundle.ts')).send,
       },
       {
         usage: 'receive <root>',
@@ -87,7 +88,7 @@ export const KEY_COMMANDS: CommandSpec[] = [
           'wnfs share receive sender.car --sender did:example:sender -o photos.key',
           'wnfs ls /private --root sender.car --key-file photos.key',
         ],
-        load: async () => (await import('../actions/local.ts')).receive,
+        load: async () => (await import('../actions/local-bundle.ts')).receive,
       },
     ],
   },

@@ -1,3 +1,4 @@
+/** The usage and help of the commands for whole roots and stores. */
 import { type CommandSpec, deletes, type OptionSpec, PATCH, resolve } from './spec.ts'
 
 const SETTINGS: OptionSpec[] = [
@@ -20,7 +21,7 @@ export const ROOT_COMMANDS: CommandSpec[] = [
     details: 'Without a key, a changed private section is one change at /private.',
     options: [PATCH],
     examples: ['wnfs diff laptop.car phone.car', 'wnfs diff backup.car HEAD --patch'],
-    load: async () => (await import('../actions/local.ts')).diffRoots,
+    load: async () => (await import('../actions/local-bundle.ts')).diffRoots,
   },
   {
     usage: 'merge <roots...>',
@@ -43,7 +44,7 @@ export const ROOT_COMMANDS: CommandSpec[] = [
       'wnfs merge HEAD phone.car --dry-run',
       'wnfs merge phone.car --deletes apply --resolve newest',
     ],
-    load: async () => (await import('../actions/local.ts')).mergeRoots,
+    load: async () => (await import('../actions/local-bundle.ts')).mergeRoots,
   },
   {
     usage: 'pack [root]',
@@ -58,7 +59,7 @@ export const ROOT_COMMANDS: CommandSpec[] = [
       },
     ],
     examples: ['wnfs pack HEAD -o backup.car', 'wnfs pack -o - | gzip > backup.car.gz'],
-    load: async () => (await import('../actions/local.ts')).pack,
+    load: async () => (await import('../actions/local-bundle.ts')).pack,
   },
   {
     usage: 'unpack <file>',
@@ -67,14 +68,14 @@ export const ROOT_COMMANDS: CommandSpec[] = [
       'Damaged blocks of the store are replaced. Once all of the file is stored and checked, HEAD moves ' +
       'forward to its root, or to a merge if the two have diverged. - is standard input.',
     examples: ['wnfs unpack phone.car', 'wnfs unpack backup.car --key-file backup.key'],
-    load: async () => (await import('../actions/local.ts')).unpack,
+    load: async () => (await import('../actions/local-bundle.ts')).unpack,
   },
   {
     usage: 'verify [root]',
     summary: 'Check hashes, completeness and merges',
     details: 'The root defaults to HEAD. Needs no key. Exits with 1 if anything is wrong.',
     examples: ['wnfs verify', 'wnfs verify backup.car'],
-    load: async () => (await import('../actions/network.ts')).verifyRoot,
+    load: async () => (await import('../actions/network-bundle.ts')).verifyRoot,
   },
 ]
 
@@ -85,7 +86,7 @@ export const STORE_COMMANDS: CommandSpec[] = [
     details: 'The store is made at --store, else at WNFS_STORE, else as .wnfs in this folder.',
     options: SETTINGS,
     examples: ['wnfs init', 'wnfs init --deletes apply --store ~/notes.wnfs'],
-    load: async () => (await import('../actions/local.ts')).init,
+    load: async () => (await import('../actions/local-bundle.ts')).init,
   },
   {
     usage: 'configure',
@@ -93,7 +94,7 @@ export const STORE_COMMANDS: CommandSpec[] = [
     details: 'A setting is never switched off, and reaches other devices as they merge.',
     options: SETTINGS,
     examples: ['wnfs configure', 'wnfs configure --deletes apply'],
-    load: async () => (await import('../actions/local.ts')).configure,
+    load: async () => (await import('../actions/local-bundle.ts')).configure,
   },
   {
     usage: 'gc',
@@ -104,6 +105,6 @@ export const STORE_COMMANDS: CommandSpec[] = [
       { flags: '-n, --dry-run', help: 'count, but remove nothing' },
     ],
     examples: ['wnfs gc', 'wnfs gc --dry-run'],
-    load: async () => (await import('../actions/network.ts')).gc,
+    load: async () => (await import('../actions/network-bundle.ts')).gc,
   },
 ]

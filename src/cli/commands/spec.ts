@@ -1,3 +1,4 @@
+/** How a command is declared, and the options that several have in common. */
 import type { Action } from '../context.ts'
 
 export interface OptionSpec {

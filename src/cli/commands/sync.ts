@@ -1,3 +1,4 @@
+/** The usage and help of the commands for relays, remotes and tokens. */
 import { type CommandSpec, resolve } from './spec.ts'
 
 const URL = 'http://127.0.0.1:8787/notes'
@@ -35,7 +36,7 @@ export const SYNC_COMMANDS: CommandSpec[] = [
       },
     ],
     examples: [`wnfs clone ${URL} --key-file notes.key`, `wnfs clone ${URL} --store ~/notes.wnfs`],
-    load: async () => (await import('../actions/network.ts')).clone,
+    load: async () => (await import('../actions/network-bundle.ts')).clone,
   },
   {
     usage: 'sync [url]',
@@ -50,20 +51,20 @@ export const SYNC_COMMANDS: CommandSpec[] = [
       { flags: '--allow-unrelated', help: 'merge with a file system that was created apart from this one' },
     ],
     examples: [`wnfs sync ${URL}`, 'wnfs sync --watch'],
-    load: async () => (await import('../actions/network.ts')).sync,
+    load: async () => (await import('../actions/network-bundle.ts')).sync,
   },
   {
     usage: 'status',
     summary: 'Show the root, the remotes and whether anything is unsent',
     details: 'It does not use the network. `wnfs compare HEAD URL` does.',
     examples: ['wnfs status', 'wnfs status --json'],
-    load: async () => (await import('../actions/network.ts')).status,
+    load: async () => (await import('../actions/network-bundle.ts')).status,
   },
   {
     usage: 'forget <url>',
     summary: 'Stop syncing with a remote, and drop its token',
     examples: [`wnfs forget ${URL}`],
-    load: async () => (await import('../actions/network.ts')).forget,
+    load: async () => (await import('../actions/network-bundle.ts')).forget,
   },
   {
     usage: 'token',
@@ -80,19 +81,19 @@ export const SYNC_COMMANDS: CommandSpec[] = [
           { flags: '--label <text>', help: 'a reminder of who has it' },
         ],
         examples: [`wnfs token issue ${URL} --access read --label phone`],
-        load: async () => (await import('../actions/network.ts')).issue,
+        load: async () => (await import('../actions/network-bundle.ts')).issue,
       },
       {
         usage: 'list <url>',
         summary: 'List the tokens by their ids',
         examples: [`wnfs token list ${URL}`],
-        load: async () => (await import('../actions/network.ts')).list,
+        load: async () => (await import('../actions/network-bundle.ts')).list,
       },
       {
         usage: 'revoke <url> <id>',
         summary: 'Revoke a token',
         examples: [`wnfs token revoke ${URL} ID`],
-        load: async () => (await import('../actions/network.ts')).revoke,
+        load: async () => (await import('../actions/network-bundle.ts')).revoke,
       },
     ],
   },

@@ -1,3 +1,4 @@
+/** Which names a disk refuses, and which it takes for the same. */
 import type { BigIntStats } from 'node:fs'
 
 /** Separators, stream and device names, and endings that Windows would drop. */

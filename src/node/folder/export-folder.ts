@@ -1,3 +1,4 @@
+/** Copies part of the tree out to the disk, without writing outside the chosen folder. */
 import {
   type BigIntStats,
   constants,

@@ -1,3 +1,4 @@
+/** Decides what an import leaves out, by the `.wnfsignore` files on its way. */
 import ignore, { type Ignore } from 'ignore'
 import { pathError } from '../../blocks/errors.ts'
 import { decodeText } from '../../blocks/text.ts'

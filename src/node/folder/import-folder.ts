@@ -1,3 +1,4 @@
+/** Takes a folder in from the disk: checks it, scans it, stores it as one version and indexes it. */
 import { realpathSync } from 'node:fs'
 import type { CID } from 'multiformats/cid'
 import { pathError, quote } from '../../blocks/errors.ts'
@@ -10,7 +11,7 @@ import type { Skipped } from '../api.ts'
 import { checkFolderName, onDisk } from '../disk.ts'
 import { IGNORE_FILE } from './ignore-rules.ts'
 import { ImportIndex } from './import-index.ts'
-import { Mirror } from './mirror.ts'
+import { Importer } from './importer.ts'
 import { type ScannedFolder, Scanner } from './scan.ts'
 import { isStore, LITTER } from '../store/store-folder.ts'
 
@@ -71,9 +72,9 @@ export async function importFolder(
           const problem = `has nothing to import, so ${quote(top)} would be emptied. Force the import if that is meant`
           throw pathError('INVALID_ARGUMENT', folder, problem)
         }
-        const mirror = new Mirror(tx, index, task)
-        await mirror.folder(scanned, { file: source, path: top, type })
-        return mirror
+        const importer = new Importer(tx, index, task)
+        await importer.folder(scanned, { file: source, path: top, type })
+        return importer
       },
       { signal: options.signal },
     )
@@ -103,7 +104,7 @@ async function isDirectory(reader: Reader, path: string): Promise<boolean> {
 
 async function remember(
   index: ImportIndex,
-  files: Mirror['pending'],
+  files: Importer['pending'],
   open: () => Promise<Reader>,
 ): Promise<void> {
   let stored: Reader | undefined

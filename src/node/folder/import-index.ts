@@ -1,3 +1,4 @@
+/** Remembers what the last import of one folder to one path found, so the next need not read it again. */
 import { createHmac } from 'node:crypto'
 import type { CID } from 'multiformats/cid'
 import { storeError } from '../../blocks/blocks.ts'
@@ -12,10 +13,7 @@ export interface Match {
 
 const MARK_BYTES = 16
 
-/**
- * What the last import of one folder to one path found, so that the next need not read it again.
- * It holds only an HMAC of each match: without the secret it shows how many files there are, no more.
- */
+/** Holds only an HMAC of each match: without the secret it shows how many files there are, no more. */
 export class ImportIndex {
   readonly #state: State
   readonly #secret: string

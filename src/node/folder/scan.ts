@@ -1,3 +1,4 @@
+/** Lists a folder without reading its files, so that an import knows all of it before changing anything. */
 import { isUtf8 } from 'node:buffer'
 import {
   accessSync,
@@ -40,7 +41,6 @@ const SECOND = 1_000_000_000n
 const COARSE_TICK = 2n * SECOND
 const FINE_TICK = SECOND / 20n
 
-/** Lists a folder without reading its files, so that an import knows all of it before it changes anything. */
 export class Scanner {
   readonly skipped: Skipped[] = []
   readonly #start = BigInt(Date.now()) * 1_000_000n

@@ -1,3 +1,4 @@
+/** Lets callers in: requests and WebSockets alike need a token and stay within its allowance. */
 import { Cache } from '../../blocks/cache.ts'
 import { quote, WnfsError } from '../../blocks/errors.ts'
 import type { RelayLimits } from '../api.ts'
@@ -19,7 +20,6 @@ export interface Admission {
   leave(): void
 }
 
-/** Lets callers in: requests and WebSockets alike need a token and stay within its allowance. */
 export class AdmissionControl {
   readonly #tokens: Tokens
   readonly #limits: Required<RelayLimits>

@@ -1,3 +1,4 @@
+/** Turns an error into the status, code and message that a client may see. */
 import { type ErrorCode, WnfsError } from '../../blocks/errors.ts'
 
 export interface Refusal {

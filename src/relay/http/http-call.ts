@@ -1,3 +1,4 @@
+/** One request and its answer: the streaming, and what happens when either stops early. */
 import type { EventEmitter } from 'node:events'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { concat } from '../../blocks/bytes.ts'
@@ -14,7 +15,6 @@ const CUT = 499
 
 const CONNECTION_CUT = new WnfsError('ABORTED', 'The connection was cut')
 
-/** One request and its answer: the streaming, and what happens when either stops early. */
 export class HttpCall {
   readonly request: IncomingMessage
   readonly response: ServerResponse

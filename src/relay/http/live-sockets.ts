@@ -1,3 +1,4 @@
+/** Serves the WebSockets on which replicas hear of new heads. */
 import type { IncomingMessage } from 'node:http'
 import type { Duplex } from 'node:stream'
 import { type WebSocket, WebSocketServer } from 'ws'
@@ -26,8 +27,7 @@ interface Audience {
   stop?: () => void
 }
 
-/** WebSockets on which replicas hear of new heads. */
-export class Live {
+export class LiveSockets {
   readonly #services: Services
   readonly #server = new WebSocketServer({ noServer: true, maxPayload: HELLO_BYTES })
   readonly #audiences = new Map<string, Audience>()
@@ -51,19 +51,19 @@ export class Live {
   }
 
   async #serve(socket: WebSocket, request: IncomingMessage): Promise<void> {
-    const { admissions, metrics, settings } = this.#services
+    const { admissionControl, metrics, settings } = this.#services
     const closed = new Promise<undefined>((resolve) => socket.once('close', () => resolve(undefined)))
     checkOrigin(request, settings.origins)
     const { route, name } = targetOf(request)
     if (route !== 'live') throw new WnfsError('NOT_FOUND', 'Only live takes a WebSocket')
 
     const address = request.socket.remoteAddress ?? ''
-    const release = admissions.hold(address)
+    const release = admissionControl.hold(address)
     const hello = await this.#hello(socket, closed).finally(release)
     if (!hello) return
     const { token } = parseObject(hello)
     const caller = { name, address, token: typeof token === 'string' ? token.trim() : undefined }
-    const admission = await admissions.admit(caller, (reason) => this.#refuse(socket, reason))
+    const admission = await admissionControl.admit(caller, (reason) => this.#refuse(socket, reason))
 
     let isAlive = true
     socket.on('pong', () => (isAlive = true))

@@ -1,3 +1,5 @@
+/** Counts for Prometheus. Anyone may read the counts, so no label is ever taken from a request. */
+
 const BUCKET_SECONDS = [0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, Infinity]
 
 const FAMILIES = {
@@ -14,7 +16,6 @@ const FAMILIES = {
 
 type Family = keyof typeof FAMILIES
 
-/** Prometheus metrics. Anyone may read them, so no label is ever taken from a request. */
 export class Metrics {
   readonly #series = new Map<Family, Map<string, number>>()
 

@@ -1,3 +1,4 @@
+/** Answers HTTP requests, and knows which are under way. */
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { storeError } from '../../blocks/blocks.ts'
 import { quote, WnfsError } from '../../blocks/errors.ts'
@@ -18,7 +19,6 @@ const PREFLIGHT = {
   'access-control-max-age': '86400',
 }
 
-/** Answers HTTP requests, and knows which are under way. */
 export class Requests {
   readonly #services: Services
   readonly #running = new Map<HttpCall, Promise<void>>()
@@ -96,7 +96,9 @@ export class Requests {
 
     const token = /^Bearer\s+(.+)$/i.exec(headers.authorization ?? '')?.[1]
     const caller = { name: target.name, token, address: socket.remoteAddress ?? '' }
-    const admission = await this.#services.admissions.admit(caller, (reason) => this.#refuse(call, reason))
+    const admission = await this.#services.admissionControl.admit(caller, (reason) =>
+      this.#refuse(call, reason),
+    )
     try {
       if (target.route === 'tokens') await this.#answerTokens(call, admission.grant, target.id)
       else await this.#answerSync(call, admission.grant, target.route)

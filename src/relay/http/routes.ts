@@ -1,3 +1,4 @@
+/** Reads what a request asks for, and whether its origin may ask. */
 import type { IncomingMessage } from 'node:http'
 import { quote, WnfsError } from '../../blocks/errors.ts'
 import type { Route } from '../../sync/api.ts'

@@ -1,15 +1,15 @@
+/** What requests and WebSockets are served with. */
 import type { Backend } from '../storage/backend.ts'
 import type { AdmissionControl } from './admission.ts'
 import type { Metrics } from './metrics.ts'
 import type { Settings } from '../settings.ts'
 import type { Tokens } from '../tokens.ts'
 
-/** What requests and WebSockets are served with. */
 export interface Services {
   settings: Settings
   backend: Backend
   tokens: Tokens
-  admissions: AdmissionControl
+  admissionControl: AdmissionControl
   metrics: Metrics
   /** Logs and counts a failure of the relay's own. */
   report: (error: unknown) => void

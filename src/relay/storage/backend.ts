@@ -1,3 +1,4 @@
+/** What each kind of storage has to give a relay. */
 import { quote, WnfsError } from '../../blocks/errors.ts'
 import type { HostStorage } from '../../sync/protocol/storage.ts'
 import type { Access } from '../api.ts'

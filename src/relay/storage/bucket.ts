@@ -1,3 +1,4 @@
+/** An S3 client for objects that are written once. That needs no conditional write, so any store will do. */
 import { createHash } from 'node:crypto'
 import { setTimeout as delay } from 'node:timers/promises'
 import type { AwsClient } from 'aws4fetch'
@@ -31,7 +32,6 @@ export async function openBucket(options: S3Options | undefined): Promise<Bucket
   return new Bucket(base.href.replace(/\/+$/, ''), client)
 }
 
-/** Objects that are written once under a new key. That needs no conditional write, so any S3 store will do. */
 export class Bucket {
   readonly url: string
   readonly #client: AwsClient

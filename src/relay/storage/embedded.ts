@@ -1,3 +1,4 @@
+/** Storage for a single relay: everything in one LMDB database. */
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { toBinary } from '../../blocks/bytes.ts'
 import type { Link } from '../../blocks/link.ts'
@@ -22,7 +23,6 @@ export async function openEmbedded(folder: string): Promise<Backend> {
   )
 }
 
-/** Everything in one LMDB database. */
 class Embedded implements Backend {
   readonly #database: Database<Table>
   readonly #notices = new Notices()

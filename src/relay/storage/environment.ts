@@ -1,3 +1,4 @@
+/** Reads where PostgreSQL and S3 are from the WNFS_ variables. */
 import { WnfsError } from '../../blocks/errors.ts'
 import type { ScaleOutStorage } from '../api.ts'
 

@@ -1,7 +1,8 @@
+/** Tells watchers in this process to look again. A notice carries nothing, so a spare one is harmless. */
+
 export const headsTopic = (name: string): string => `heads/${name}`
 export const tokensTopic = (name: string): string => `tokens/${name}`
 
-/** Tells watchers in this process to look again. A notice carries nothing, so a spare one is harmless. */
 export class Notices {
   readonly #listeners = new Map<string, Set<() => void>>()
 

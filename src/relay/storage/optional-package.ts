@@ -1,3 +1,4 @@
+/** Loads the packages that only a relay on PostgreSQL and S3 needs. */
 import { WnfsError } from '../../blocks/errors.ts'
 
 /** Awaits the import of an optional peer dependency, and says what to install if it is absent. */

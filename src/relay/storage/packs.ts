@@ -1,3 +1,4 @@
+/** Keeps blocks in S3, many to an object. A pack is a CAR file without roots, readable without the index. */
 import { randomUUID } from 'node:crypto'
 import { blockLength, createWriter, headerLength } from '@ipld/car/buffer-writer'
 import { concat } from '../../blocks/bytes.ts'
@@ -31,7 +32,6 @@ type Objects = Pick<Bucket, 'put' | 'read'>
 const objectKey = (name: string, pack: string): string => `v1/${name}/${pack}.car`
 const pageKey = (pack: string, page: number): string => `${pack}/${page}`
 
-/** Blocks in S3, many to an object. A pack is a CAR file without roots, so it can be read without the index. */
 export class Packs {
   readonly #bucket: Objects
   readonly #pages: Cache<string, Uint8Array>

@@ -1,3 +1,4 @@
+/** Storage that is the caller's own stores or open file systems. */
 import { quote, WnfsError } from '../../blocks/errors.ts'
 import { peerStorage } from '../../sync/host/peer.ts'
 import type { HostStorage } from '../../sync/protocol/storage.ts'

@@ -1,3 +1,4 @@
+/** Turns a PostgreSQL URL into the settings of a connection. */
 import { readFileSync } from 'node:fs'
 import type { ClientConfig } from 'pg'
 import { messageOf, quote, WnfsError } from '../../blocks/errors.ts'

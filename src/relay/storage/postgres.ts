@@ -1,3 +1,4 @@
+/** A relay's database connections: a pool for queries, and one that hears the notices of all relays. */
 import { once } from 'node:events'
 import { setTimeout as delay } from 'node:timers/promises'
 import type { Client, ClientConfig, Pool, QueryResultRow } from 'pg'
@@ -23,7 +24,6 @@ export async function openPostgres(url: string, onError: (error: unknown) => voi
   return new Postgres(driver, settings, onError)
 }
 
-/** A relay's connections: a pool for queries, and one that hears the notices of all relays. */
 export class Postgres {
   readonly notices = new Notices()
   readonly #driver: Driver

@@ -1,3 +1,4 @@
+/** Storage for many relays: blocks in S3, and heads, tokens, notices and the block index in PostgreSQL. */
 import { toBinary } from '../../blocks/bytes.ts'
 import { Cache } from '../../blocks/cache.ts'
 import { blockError, type Link, verifyBlock } from '../../blocks/link.ts'
@@ -21,7 +22,6 @@ interface Shared {
 
 const toBytea = (binary: string): Buffer => Buffer.from(binary, 'latin1')
 
-/** Heads, tokens, notices and the index of blocks in PostgreSQL. The blocks themselves in S3. */
 export async function openScaleOut(
   storage: ScaleOutStorage,
   onError: (error: unknown) => void,

@@ -1,3 +1,4 @@
+/** Sets up the tables in PostgreSQL, and ties them to one bucket. */
 import { randomUUID } from 'node:crypto'
 import { messageOf, WnfsError } from '../../blocks/errors.ts'
 import type { Bucket } from './bucket.ts'

@@ -1,3 +1,4 @@
+/** Decides whether a host takes a pushed head, and which of its heads that one replaces. */
 import { limitError } from '../../blocks/limits.ts'
 import { type Link, toCid } from '../../blocks/link.ts'
 import type { Order } from '../../root/api.ts'

@@ -1,3 +1,4 @@
+/** The serving side of the protocol, for one file system. It holds no key, and nothing between requests. */
 import { quote, WnfsError } from '../../blocks/errors.ts'
 import { limitError } from '../../blocks/limits.ts'
 import { type Link, showLink } from '../../blocks/link.ts'
@@ -31,7 +32,6 @@ export interface HostRequestOptions {
   readOnly?: boolean
 }
 
-/** The serving side of the protocol, for one file system. It holds no key, and nothing between requests. */
 export class Host {
   readonly #storage: HostStorage
   readonly #maxRequestBytes: number

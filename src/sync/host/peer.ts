@@ -1,3 +1,4 @@
+/** Lets a local file system or store take the place of a relay. */
 import type { CID } from 'multiformats/cid'
 import { Blocks } from '../../blocks/blocks.ts'
 import { WnfsError } from '../../blocks/errors.ts'

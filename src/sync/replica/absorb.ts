@@ -1,3 +1,4 @@
+/** Takes fetched heads into the local file system, and sets aside those that it cannot merge. */
 import { Blocks } from '../../blocks/blocks.ts'
 import { hasCode, type WnfsError } from '../../blocks/errors.ts'
 import { LIMITS } from '../../blocks/limits.ts'

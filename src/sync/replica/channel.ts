@@ -1,3 +1,4 @@
+/** A replica's requests to one remote for the length of one round: sized, counted and abortable. */
 import { hasCode, quote, WnfsError } from '../../blocks/errors.ts'
 import { blockError, type Link } from '../../blocks/link.ts'
 import { checkSignal } from '../../blocks/task.ts'
@@ -32,7 +33,6 @@ const CAR_BYTES = 128
 /** Past this many, it is the remote that is damaged and not some of its heads. */
 const CORRUPT_BLOCKS = 1024
 
-/** The client's requests to one remote, for the length of one exchange. */
 export class Channel {
   readonly signal: AbortSignal | undefined
   /** Blocks that arrived damaged. They count as missing, so that only the heads above them are held up. */
@@ -66,7 +66,7 @@ export class Channel {
   /** Adds to `verdicts` whether the host lacks each offered block. */
   async negotiate(request: NegotiateRequest, verdicts?: Map<Link, boolean>): Promise<NegotiateAnswer> {
     const body = encodeMessage(encodeHeader(messages.negotiateRequest, request))
-    const answer = await this.#exchange('negotiate', body, async (reader) => {
+    const answer = await this.#request('negotiate', body, async (reader) => {
       const header = await reader.header(messages.negotiateAnswer)
       await reader.finish()
       return header
@@ -92,7 +92,7 @@ export class Channel {
       if (this.corrupt.size >= CORRUPT_BLOCKS) throw error
       this.corrupt.set(link, blockError('CORRUPT_BLOCK', link, `came damaged from ${quote(this.name)}`))
     }
-    return this.#exchange('pull', body, async (reader) => {
+    return this.#request('pull', body, async (reader) => {
       await reader.header(messages.pullAnswer)
       await storeStream(storage, this.#metered('pull', wanted(reader.blocks(onCorrupt)), total))
       if (!reader.isWhole) throw this.#cut()
@@ -116,7 +116,7 @@ export class Channel {
       const header = encodeHeader(messages.pushRequest, { ...request, patches })
       const body = encodeMessage(header, part(this.#maxRequestBytes - header.length - CAR_BYTES))
       const before = next
-      const answer = await this.#exchange('push', body, async (reader) => {
+      const answer = await this.#request('push', body, async (reader) => {
         const read = await reader.header(messages.pushAnswer)
         await reader.finish()
         return read
@@ -126,7 +126,7 @@ export class Channel {
     }
   }
 
-  async #exchange<T>(
+  async #request<T>(
     route: Route,
     body: AsyncIterable<Uint8Array>,
     read: (reader: MessageReader) => Promise<T>,

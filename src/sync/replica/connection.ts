@@ -1,3 +1,4 @@
+/** A replica's dealings with one remote: rounds of fetch, merge and push, one at a time. */
 import { hasCode, quote, WnfsError } from '../../blocks/errors.ts'
 import { type Link, showLink, toCid, toLink } from '../../blocks/link.ts'
 import type { FileSystem } from '../../fs/file-system.ts'
@@ -19,7 +20,7 @@ import { Upload } from './upload.ts'
 const UNFINISHED_HEADS = 16
 const PROGRESS_MILLISECONDS = 50
 
-/** What one exchange with the remote works with. */
+/** What one round with the remote works with. */
 interface Round {
   channel: Channel
   storage: BlockStorage
@@ -27,7 +28,6 @@ interface Round {
   result: Omit<SyncResult, 'root'>
 }
 
-/** A replica's dealings with one remote: rounds of fetch, merge and push, one at a time. */
 export class Connection {
   readonly remote: Remote
   isLive = false

@@ -1,3 +1,4 @@
+/** Fetches what the store lacks under a remote's heads, by the host's list or else gap by gap. */
 import { quote, type WnfsError } from '../../blocks/errors.ts'
 import { blockError, type Link } from '../../blocks/link.ts'
 import { BloomFilter } from '../../history/bloom.ts'

@@ -1,3 +1,4 @@
+/** Fetches from a remote without a replica, for callers that only want to look. */
 import type { CID } from 'multiformats/cid'
 import { toCid, toLink } from '../../blocks/link.ts'
 import type { Blockstore } from '../../blocks/store.ts'

@@ -1,3 +1,4 @@
+/** Reads a refused HTTP request back into an error. */
 import { type ErrorCode, quote, WnfsError } from '../../blocks/errors.ts'
 import { Postponed } from '../protocol/errors.ts'
 

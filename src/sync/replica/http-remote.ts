@@ -1,3 +1,4 @@
+/** The transport to a relay: requests over HTTP, and notices over a WebSocket. */
 import { streamsRequests } from '#network'
 import { concat } from '../../blocks/bytes.ts'
 import { quote, WnfsError } from '../../blocks/errors.ts'

@@ -1,3 +1,4 @@
+/** A store that fetches public contents on their first read, and keeps them. */
 import type { CID } from 'multiformats/cid'
 import { putAll } from '../../blocks/blocks.ts'
 import { Cache } from '../../blocks/cache.ts'
@@ -11,7 +12,6 @@ import { absentFrom } from '../protocol/block-batches.ts'
 const READ_AHEAD_BLOCKS = 16
 const REMEMBERED_CHUNKS = 16_384
 
-/** A store that fetches public contents on their first read, and keeps them. */
 export class LazyBlockstore implements Blockstore {
   readonly #inner: Blockstore
   readonly #local: LocalEnd

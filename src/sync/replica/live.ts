@@ -1,3 +1,4 @@
+/** Keeps one remote in sync until its connection is paused: on changes, on notices, and by polling. */
 import { hasCode, WnfsError } from '../../blocks/errors.ts'
 import type { FileSystem } from '../../fs/file-system.ts'
 import type { LiveOptions, SyncResult } from '../api.ts'
@@ -35,7 +36,6 @@ export interface LiveTask {
   onRound: (result: SyncResult) => void
 }
 
-/** Keeps one remote in sync until its connection is paused. */
 export class Live {
   readonly #connection: Connection
   readonly #task: LiveTask

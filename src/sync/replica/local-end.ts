@@ -1,3 +1,4 @@
+/** What a replica's connections share: the store, what is known of each remote, and fetching from any. */
 import { WnfsError } from '../../blocks/errors.ts'
 import { blockError, type Link } from '../../blocks/link.ts'
 import type { State } from '../../blocks/store.ts'
@@ -18,7 +19,6 @@ export function noCounts(): Counters {
   return { requests: 0, blocksSent: 0, blocksReceived: 0, bytesSent: 0, bytesReceived: 0 }
 }
 
-/** The local end, which a replica's connections share. */
 export class LocalEnd {
   readonly storage: BlockStorage
   readonly state: State

@@ -1,3 +1,5 @@
+/** What `#network` is on Node: streamed requests, and WebSockets from `ws`. */
+
 export const streamsRequests: boolean = true
 
 /** Node 20 has no WebSocket of its own. */

@@ -1,3 +1,4 @@
+/** What sync keeps in a store's state: a record of each remote, and whether contents were left there. */
 import type { CID } from 'multiformats/cid'
 import { storeError } from '../../blocks/blocks.ts'
 import { equalBytes } from '../../blocks/bytes.ts'

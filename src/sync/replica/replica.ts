@@ -1,3 +1,4 @@
+/** The class that users sync with. It joins a file system to one connection for each remote. */
 import { hasCode, quote, WnfsError } from '../../blocks/errors.ts'
 import { type Link, toCid } from '../../blocks/link.ts'
 import { type Blockstore, type Head, MemoryBlockstore, type State } from '../../blocks/store.ts'
@@ -71,14 +72,17 @@ export class Replica {
   /** Makes a new file system. The first sync creates it at the remotes. Its key is `replica.fs.key`. */
   static async create(options: ReplicaOptions & CreateOptions): Promise<Replica & { fs: { key: string } }> {
     const parts = await prepare(options)
-    const replica = new Replica(await FileSystem.create({ ...options, ...parts.store }), await commit(parts))
+    const replica = new Replica(
+      await FileSystem.create({ ...options, ...parts.store }),
+      await saveContentChoice(parts),
+    )
     return replica as Replica & { fs: { key: string } }
   }
 
   /** Opens what the store holds, without touching the network. */
   static async open(options: ReplicaOptions & OpenOptions): Promise<Replica> {
     const parts = await prepare(options)
-    return new Replica(await FileSystem.open({ ...options, ...parts.store }), await commit(parts))
+    return new Replica(await FileSystem.open({ ...options, ...parts.store }), await saveContentChoice(parts))
   }
 
   /** Fills an empty store from the first remote that answers. Called again after a failure, it resumes. */
@@ -101,7 +105,7 @@ export class Replica {
       await checkSections(parts.local.storage, each)
       await FileSystem.open({ blockstore, root: toCid(each), key })
     })
-    await commit(parts)
+    await saveContentChoice(parts)
     if (head && !(await head.swap(undefined, toCid(root), []))) throw occupied
     const fs = await FileSystem.open({ ...options, ...parts.store, root: head ? undefined : toCid(root) })
     await connection.adopt(fs, heads, {})
@@ -240,7 +244,7 @@ async function prepare(options: ReplicaOptions & Pick<CreateOptions, 'blockstore
 }
 
 /** Records the choice of where contents stay, before any head that lacks them. */
-async function commit(parts: Parts): Promise<Parts> {
+async function saveContentChoice(parts: Parts): Promise<Parts> {
   const { state, isLazy } = parts.local
   if (isLazy && !(await leavesContentAtRemote(state))) await noteContentAtRemote(state, true)
   return parts

@@ -1,3 +1,4 @@
+/** Hears a relay's notices of new heads over a WebSocket. */
 import { openSocket } from '#network'
 import { WnfsError } from '../../blocks/errors.ts'
 import type { RemoteListener } from '../api.ts'

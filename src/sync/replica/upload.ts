@@ -1,3 +1,4 @@
+/** One push, from the first guess at what the host lacks to its acceptance of the head. */
 import { hasCode, quote } from '../../blocks/errors.ts'
 import { blockError, type Link } from '../../blocks/link.ts'
 import type { Channel } from './channel.ts'
@@ -21,7 +22,6 @@ interface Plan {
   trees: Tree[]
 }
 
-/** One push, from the first guess at what the host lacks to its acceptance of the head. */
 export class Upload {
   /** Whether the host lacks a block, for those that it was asked about. */
   readonly #verdicts = new Map<Link, boolean>()

@@ -1,3 +1,4 @@
+/** Makes a directory of the tree equal to a scanned folder, inside one transaction. */
 import { constants, openSync } from 'node:fs'
 import { sep } from 'node:path'
 import { hasCode } from '../../blocks/errors.ts'
@@ -19,8 +20,7 @@ export interface Place {
 /** What was a file during the scan may be a symlink or a FIFO by now. */
 const READ_PLAIN_FILE = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
 
-/** Makes a directory of the tree equal to a scanned folder, inside one transaction. */
-export class Mirror {
+export class Importer {
   readonly counts = { written: 0, unchanged: 0, removed: 0, bytes: 0 }
   /** Files whose new version is not known until the transaction is stored. */
   readonly pending: { path: string; stamp: string }[] = []

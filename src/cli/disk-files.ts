@@ -1,4 +1,4 @@
-// Files on the disk that the command reads or writes for the user.
+/** Reads and writes the user's files on the disk, never leaving one half written. */
 import { randomBytes } from 'node:crypto'
 import { createReadStream, realpathSync, type Stats, statSync } from 'node:fs'
 import { type FileHandle, link, open, rename, rm, writeFile } from 'node:fs/promises'

@@ -1,5 +1,4 @@
-// These are loaded as one. They need the same code, and the bundler would otherwise cut it into
-// dozens of files, each of which adds to the start of every command.
+/** Loads the local commands as one: cut into dozens of chunks, their shared code would slow every start. */
 export { pack, unpack } from './archive.ts'
 export { conflicts, resolve } from './conflicts.ts'
 export { diffRoots } from './diff.ts'

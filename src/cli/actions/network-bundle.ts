@@ -1,4 +1,4 @@
-// As local.ts, for the commands that know of remotes.
+/** Loads the commands that know of remotes as one, so that the bundler keeps their shared code together. */
 export { clone } from './clone.ts'
 export { forget, status } from './status.ts'
 export { sync } from './sync.ts'
