@@ -5,10 +5,14 @@ import type { Action, Options } from './context.ts'
 import { UsageError } from './failure.ts'
 import type { Process } from './process.ts'
 
+export interface Invocation {
+  load: () => Promise<Action>
+  args: string[]
+  options: Options
+}
+
 /** A command to run, or the help or version to print. */
-export type Request =
-  | { load: () => Promise<Action>; args: string[]; options: Options }
-  | { text: string; document: object }
+export type Request = Invocation | { text: string; document: object }
 
 export class Parser {
   readonly #program: Command

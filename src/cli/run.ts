@@ -3,7 +3,7 @@ import { checkSignal } from '../blocks/task.ts'
 import { Context } from './context.ts'
 import { EXIT, report } from './failure.ts'
 import { ClosedPipe, Output } from './output.ts'
-import { Parser } from './parser.ts'
+import { type Invocation, Parser } from './parser.ts'
 import type { Process } from './process.ts'
 
 /** Runs a command line and gives its exit status. It never rejects. */
@@ -20,19 +20,23 @@ export async function run(args: string[], process: Process): Promise<number> {
       return EXIT.done
     }
     context = new Context(process, request.options, output)
-    try {
-      const action = await request.load()
-      await action(context, ...request.args)
-    } catch (error) {
-      // An interruption shows up as whatever it cut short.
-      checkSignal(process.signal)
-      throw error
-    } finally {
-      await context.close()
-    }
+    await perform(request, context)
     return context.status
   } catch (error) {
     if (error instanceof ClosedPipe) return context?.status ?? EXIT.done
     return report(error, parser.commandName, output)
+  }
+}
+
+async function perform({ load, args }: Invocation, context: Context): Promise<void> {
+  try {
+    const action = await load()
+    await action(context, ...args)
+  } catch (error) {
+    // An interruption shows up as whatever it cut short.
+    checkSignal(context.process.signal)
+    throw error
+  } finally {
+    await context.close()
   }
 }

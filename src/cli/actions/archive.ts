@@ -49,20 +49,10 @@ export async function pack(context: Context, name = 'HEAD'): Promise<void> {
 export async function unpack(context: Context, name: string): Promise<void> {
   const { output } = context
   const key = await givenKey(context)
-  const source = readInput(context, name, 'a CAR file')
-  const load = ({ blockstore }: DiskStore): Promise<ReadCarResult> =>
-    withHints(readCar(source, blockstore, context.task('Storing blocks')), BAD_FILE_HINTS)
-  const { root, blocks, bytes } = hasNoStore(context)
-    ? await fillNewStore(context, load)
-    : await load(await useStore(context))
-
+  const { root, blocks, bytes } = await storeBlocks(context, name)
   const store = await useStore(context)
   const before = await store.head.get()
-  if (!before && key) {
-    await FileSystem.open({ blockstore: store.blockstore, root, key })
-    await saveKey(store.directory, key)
-  }
-  const isFirst = !before && (await store.head.swap(undefined, root, []))
+  const isFirst = !before && (await startAt(store, root, key))
   const result = isFirst
     ? { root, conflicts: [], resurrected: [] }
     : await (await openHead(context, '/')).merge(root, context.task('Merging'))
@@ -75,6 +65,23 @@ export async function unpack(context: Context, name: string): Promise<void> {
   ])
   adviseOn(output, result)
   if (isFirst && !key) output.note('To read /private, add its key with `wnfs key import FILE`.')
+}
+
+/** Reads a CAR file into the store, which is made if there is none. */
+function storeBlocks(context: Context, name: string): Promise<ReadCarResult> {
+  const source = readInput(context, name, 'a CAR file')
+  const load = ({ blockstore }: DiskStore): Promise<ReadCarResult> =>
+    withHints(readCar(source, blockstore, context.task('Storing blocks')), BAD_FILE_HINTS)
+  return hasNoStore(context) ? fillNewStore(context, load) : useStore(context).then(load)
+}
+
+/** Gives an empty store its head, and its key once that is seen to fit. False if another process was first. */
+async function startAt(store: DiskStore, root: CID, key: string | undefined): Promise<boolean> {
+  if (key) {
+    await FileSystem.open({ blockstore: store.blockstore, root, key })
+    await saveKey(store.directory, key)
+  }
+  return store.head.swap(undefined, root, [])
 }
 
 function outcomeOf(before: CID | undefined, unpacked: CID, after: CID): string {

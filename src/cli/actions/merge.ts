@@ -19,12 +19,15 @@ export async function mergeRoots(context: Context, ...names: string[]): Promise<
   // First, so that "ours" is HEAD wherever it was named.
   const roots = await openRoots(context, hasHead ? ['HEAD', ...others] : others)
 
-  if (hasHead && !file && !options.dryRun) {
-    const result = await mergeIntoHead(context, roots.slice(1))
-    await show(context, result, 'HEAD')
-    return adviseOn(output, result)
-  }
+  if (!hasHead || file || options.dryRun) return mergeApart(context, roots, file)
+  const result = await mergeIntoHead(context, roots.slice(1))
+  await show(context, result, 'HEAD')
+  adviseOn(output, result)
+}
 
+/** Merges without moving HEAD. */
+async function mergeApart(context: Context, roots: OpenRoot[], file: string | undefined): Promise<void> {
+  const { output, options } = context
   // The merge of stored roots is stored too, so that its CID can be used.
   const isStored = !file && !options.dryRun && roots.every(({ kind }) => kind === 'cid')
   const blockstore = isStored ? roots[0].blockstore : await readableBlocks(context, roots)

@@ -1,7 +1,7 @@
 /** `ls`, `cat`, `stat` and `find`: look at the tree without changing it. */
 import { posix } from 'node:path'
 import { hasCode } from '../../blocks/errors.ts'
-import type { Entry, Reader, Stat } from '../../fs/api.ts'
+import type { Entry, Reader, ReadOptions, Stat } from '../../fs/api.ts'
 import type { Context } from '../context.ts'
 import { Failure } from '../failure.ts'
 import { toJson } from '../json.ts'
@@ -41,23 +41,7 @@ export async function cat(context: Context, given: string): Promise<void> {
     signal: context.process.signal,
   }
 
-  if (output.isJson) {
-    const bytes = await reader.read(path, {
-      ...range,
-      length: Math.min(range.length ?? Infinity, LARGEST_JSON_BYTES + 1),
-    })
-    if (bytes.length > LARGEST_JSON_BYTES) {
-      const problem = `--json prints at most ${showBytes(LARGEST_JSON_BYTES)} of a file`
-      throw new Failure('LIMIT_EXCEEDED', problem, 'Leave --json out, or use --offset and --length.', {
-        path,
-      })
-    }
-    const text = exactText(bytes)
-    return output.result(
-      { path, encoding: text === undefined ? 'base64' : 'utf8', content: text ?? bytes },
-      [],
-    )
-  }
+  if (output.isJson) return output.result(await contentDocument(reader, path, range), [])
   const chunks = reader.readStream(path, range)
   for await (const chunk of output.isTerminal ? asText(chunks) : chunks) await output.write(chunk)
 }
@@ -79,6 +63,19 @@ export async function find(context: Context, glob: string): Promise<void> {
   const fs = await openForReading(context, glob.startsWith('/public/') ? '/public' : '/')
   const paths = await fs.search(glob, context.task('Searching'))
   await context.output.result(paths, paths.map(showName))
+}
+
+/** Text where the bytes are exactly that, and otherwise base64. */
+async function contentDocument(reader: Reader, path: string, range: ReadOptions): Promise<object> {
+  const length = Math.min(range.length ?? Infinity, LARGEST_JSON_BYTES + 1)
+  const bytes = await reader.read(path, { ...range, length })
+  if (bytes.length > LARGEST_JSON_BYTES) {
+    const problem = `--json prints at most ${showBytes(LARGEST_JSON_BYTES)} of a file`
+    const hint = 'Leave --json out, or use --offset and --length.'
+    throw new Failure('LIMIT_EXCEEDED', problem, hint, { path })
+  }
+  const text = exactText(bytes)
+  return { path, encoding: text === undefined ? 'base64' : 'utf8', content: text ?? bytes }
 }
 
 /** A file lists as itself. */
