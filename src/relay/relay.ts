@@ -25,15 +25,8 @@ const TIMEOUTS = { requestTimeout: 0, headersTimeout: 30_000, keepAliveTimeout: 
 /** Starts a relay, and resolves once it listens. */
 export async function startRelay(options: RelayOptions): Promise<Relay> {
   const settings = settingsFrom(options ?? {})
-  const metrics = new Metrics()
-  const report = (error: unknown): void => {
-    metrics.add('wnfs_relay_failures_total', 1)
-    settings.onError(error)
-  }
-  const backend = await openBackend(options?.storage, report)
-  const tokens = new Tokens(backend, settings.adminToken)
-  const admissionControl = new AdmissionControl(tokens, settings.limits)
-  const services: Services = { settings, backend, tokens, admissionControl, metrics, report }
+  const services = await openServices(settings, options?.storage)
+  const { backend, report } = services
   const [requests, live] = [new Requests(services), new LiveSockets(services)]
 
   const server = createServer(TIMEOUTS, (request, response) => requests.accept(request, response))
@@ -46,21 +39,37 @@ export async function startRelay(options: RelayOptions): Promise<Relay> {
   server.on('error', report)
 
   async function shutDown(): Promise<void> {
-    const stopped = new Promise((resolve) => server.close(resolve))
-    live.close()
-    const deadline = setTimeout(() => {
-      requests.abort()
-      server.closeAllConnections()
-    }, GRACE_MILLISECONDS)
-    await requests.close()
-    clearTimeout(deadline)
-    server.closeAllConnections()
-    await stopped
+    await stopServing(server, requests, live)
     await backend.close()
   }
-
   let closing: Promise<void> | undefined
   return { url, adminToken: settings.adminToken, close: () => (closing ??= shutDown()) }
+}
+
+async function openServices(settings: Settings, storage: RelayOptions['storage']): Promise<Services> {
+  const metrics = new Metrics()
+  const report = (error: unknown): void => {
+    metrics.add('wnfs_relay_failures_total', 1)
+    settings.onError(error)
+  }
+  const backend = await openBackend(storage, report)
+  const tokens = new Tokens(backend, settings.adminToken)
+  const admissionControl = new AdmissionControl(tokens, settings.limits)
+  return { settings, backend, tokens, admissionControl, metrics, report }
+}
+
+/** Gives the requests that are under way some time to end, and then cuts them. */
+async function stopServing(server: Server, requests: Requests, live: LiveSockets): Promise<void> {
+  const stopped = new Promise((resolve) => server.close(resolve))
+  live.close()
+  const deadline = setTimeout(() => {
+    requests.abort()
+    server.closeAllConnections()
+  }, GRACE_MILLISECONDS)
+  await requests.close()
+  clearTimeout(deadline)
+  server.closeAllConnections()
+  await stopped
 }
 
 async function openBackend(storage: RelayOptions['storage'], report: Services['report']): Promise<Backend> {

@@ -67,6 +67,13 @@ export async function exportFolder(
   if (type === 'directory') await measure(version, top)
   const entries = type === 'directory' ? await version.ls(top) : [{ name: top.slice(cut + 1), type }]
 
+  await exporter.directory(entries, type === 'directory' ? top : top.slice(0, cut), makeTarget(folder))
+  if (exporter.damage) throw exporter.damage
+  return exporter.result
+}
+
+/** Makes the folder if it is absent, and gives its absolute path. */
+function makeTarget(folder: string): string {
   const target = resolve(folder)
   if (isStore(target))
     throw pathError('INVALID_ARGUMENT', folder, 'is a store, so nothing is exported into it')
@@ -77,9 +84,7 @@ export async function exportFolder(
       ? pathError('NOT_A_DIRECTORY', folder, 'is not a folder')
       : diskError(error, folder)
   }
-  await exporter.directory(entries, type === 'directory' ? top : top.slice(0, cut), target)
-  if (exporter.damage) throw exporter.damage
-  return exporter.result
+  return target
 }
 
 /** Others may write during an export, which must not mix two versions. */
@@ -153,14 +158,15 @@ class Exporter {
     if (stat.target === '' || stat.target?.includes('\0')) {
       return this.#skip(file, 'name', 'is a symlink with a target that no disk can hold')
     }
-    if (!found) await this.#create(path, stat, file)
-    else if (await this.#isSame(path, stat, file, found)) {
+    if (found && (await this.#isSame(path, stat, file, found))) {
       this.result.unchanged++
       return this.#task.step(0, path)
-    } else if (!this.#force) return this.#skip(file, 'exists', 'exists and is different')
-    else if (found.isDirectory() && readdirSync(file).length > 0) {
+    }
+    if (found && !this.#force) return this.#skip(file, 'exists', 'exists and is different')
+    if (found?.isDirectory() && readdirSync(file).length > 0) {
       return this.#skip(file, 'exists', 'is a folder with something in it')
-    } else await this.#replace(path, stat, file, found)
+    }
+    await (found ? this.#replace(path, stat, file, found) : this.#create(path, stat, file))
     this.result.written++
     this.result.bytes += stat.type === 'file' ? stat.size : 0
     this.#task.step(stat.size, path)

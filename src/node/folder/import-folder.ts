@@ -4,7 +4,7 @@ import type { CID } from 'multiformats/cid'
 import { pathError, quote } from '../../blocks/errors.ts'
 import type { State } from '../../blocks/store.ts'
 import { breathe, Task, type TaskOptions } from '../../blocks/task.ts'
-import type { Reader } from '../../fs/api.ts'
+import type { Reader, Writer } from '../../fs/api.ts'
 import type { FileSystem } from '../../fs/file-system.ts'
 import { parsePath, PUBLIC } from '../../root/paths.ts'
 import type { Skipped } from '../api.ts'
@@ -47,9 +47,8 @@ export async function importFolder(
   const { text: top, top: section } = parsePath(path)
   if (!section)
     throw pathError('INVALID_PATH', top, 'only lists the sections: import to a path such as /public/photos')
-  checkFolderName(folder)
-  const source = onDisk(folder, () => realpathSync(folder))
-  if (isStore(source)) throw pathError('INVALID_ARGUMENT', folder, 'is a store, which cannot be imported')
+  const source = sourceOf(folder)
+  // Refuses a destination that is a file, before the scan takes its time.
   await isDirectory(fs, top)
 
   const scanner = new Scanner(options)
@@ -59,31 +58,50 @@ export async function importFolder(
   const index =
     options.state && secret ? await ImportIndex.load(options.state, secret, source, top) : undefined
 
+  const { root, importer, isAsWritten } = await inOneVersion(fs, options.signal, async (tx) => {
+    const type = (await isDirectory(tx, top)) ? 'directory' : undefined
+    if (type && !options.force && (await wouldEmpty(scanned, tx, top))) {
+      const problem = `has nothing to import, so ${quote(top)} would be emptied. Force the import if that is meant`
+      throw pathError('INVALID_ARGUMENT', folder, problem)
+    }
+    const filling = new Importer(tx, index, task)
+    await filling.folder(scanned, { file: source, path: top, type })
+    return filling
+  })
+  // The import is stored by now. An index that cannot be saved only makes the next one slower.
+  if (index)
+    await remember(index, isAsWritten ? importer.pending : [], () => fs.at(root)).catch(() => undefined)
+  return { root, ...importer.counts, skipped: scanner.skipped }
+}
+
+/** The folder's real path, if it is one that can be imported. */
+function sourceOf(folder: string): string {
+  checkFolderName(folder)
+  const source = onDisk(folder, () => realpathSync(folder))
+  if (isStore(source)) throw pathError('INVALID_ARGUMENT', folder, 'is a store, which cannot be imported')
+  return source
+}
+
+/** If another writer's version was merged in, the files under `root` need not be as they were written. */
+async function inOneVersion(
+  fs: FileSystem,
+  signal: AbortSignal | undefined,
+  fill: (tx: Writer) => Promise<Importer>,
+): Promise<{ root: CID; importer: Importer; isAsWritten: boolean }> {
   const roots: { root: CID; isOurs: boolean }[] = []
   let stopListening: (() => void) | undefined
+  const listenAndFill = (tx: Writer): Promise<Importer> => {
+    stopListening = fs.on('change', ({ root, source }) => roots.push({ root, isOurs: source === 'local' }))
+    return fill(tx)
+  }
   try {
-    const { counts, pending } = await fs.transaction(
-      async (tx) => {
-        stopListening = fs.on('change', ({ root, source: by }) =>
-          roots.push({ root, isOurs: by === 'local' }),
-        )
-        const type = (await isDirectory(tx, top)) ? 'directory' : undefined
-        if (type && !options.force && (await wouldEmpty(scanned, tx, top))) {
-          const problem = `has nothing to import, so ${quote(top)} would be emptied. Force the import if that is meant`
-          throw pathError('INVALID_ARGUMENT', folder, problem)
-        }
-        const importer = new Importer(tx, index, task)
-        await importer.folder(scanned, { file: source, path: top, type })
-        return importer
-      },
-      { signal: options.signal },
-    )
-    const root = fs.root
-    // If another writer's version was merged in, the files there need not be the ones just read.
-    const isAsWritten = roots.length === 1 && roots[0].isOurs && roots[0].root.equals(root)
-    // The import is stored by now. An index that cannot be saved only makes the next one slower.
-    if (index) await remember(index, isAsWritten ? pending : [], () => fs.at(root)).catch(() => undefined)
-    return { root, ...counts, skipped: scanner.skipped }
+    const importer = await fs.transaction(listenAndFill, { signal })
+    const { root } = fs
+    return {
+      root,
+      importer,
+      isAsWritten: roots.length === 1 && roots[0].isOurs && roots[0].root.equals(root),
+    }
   } finally {
     stopListening?.()
   }

@@ -3,7 +3,7 @@ import { constants, openSync } from 'node:fs'
 import { sep } from 'node:path'
 import { hasCode } from '../../blocks/errors.ts'
 import { breathe, type Task } from '../../blocks/task.ts'
-import type { Writer } from '../../fs/api.ts'
+import type { Stat, Writer } from '../../fs/api.ts'
 import type { EntryType } from '../../root/api.ts'
 import { CHUNK_BYTES, closing, holds, onDisk, readAt } from '../disk.ts'
 import type { ImportIndex } from './import-index.ts'
@@ -16,6 +16,8 @@ export interface Place {
   /** What the tree has there now. */
   type: EntryType | undefined
 }
+
+type Outcome = 'written' | 'unchanged'
 
 /** What was a file during the scan may be a symlink or a FIFO by now. */
 const READ_PLAIN_FILE = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
@@ -60,28 +62,39 @@ export class Importer {
     this.#count('written', path)
   }
 
-  async #file({ size, executable, stamp }: ScannedFile, { file, path, type }: Place): Promise<void> {
+  async #file(scanned: ScannedFile, place: Place): Promise<void> {
+    const { size, stamp } = scanned
+    const { file, path, type } = place
     const old = type && (await this.#tx.stat(path).catch(unlessDamaged))
     const match = old?.cid && stamp ? { path, stamp, version: old.cid } : undefined
     if (match && this.#index?.confirms(match)) return this.#count('unchanged', path)
 
+    const descriptor = onDisk(file, () => openSync(file, READ_PLAIN_FILE))
+    const outcome = await closing(descriptor, () => this.#update(descriptor, scanned, place, old))
+    if (outcome === 'written' && stamp) this.pending.push({ path, stamp })
+    if (outcome === 'unchanged' && match) this.#index?.add(match)
+    this.#count(outcome, path, size)
+  }
+
+  /** Writes what differs: the content, only the mode, or nothing. */
+  async #update(
+    descriptor: number,
+    { size, executable }: ScannedFile,
+    place: Place,
+    old: Stat | undefined,
+  ): Promise<Outcome> {
+    const { file, path } = place
     const wasExecutable = old?.metadata.executable === true
     // Windows has no such bit, which must not clear the one that another machine recorded.
     const isModeKept = executable === wasExecutable || process.platform === 'win32'
     const metadata = isModeKept ? undefined : { executable: executable || undefined }
-    const descriptor = onDisk(file, () => openSync(file, READ_PLAIN_FILE))
-    const outcome = await closing(descriptor, async () => {
-      if (old?.size === size && (await this.#holds(descriptor, { file, path, type }))) {
-        if (!metadata) return 'unchanged'
-        await this.#tx.setMetadata(path, metadata)
-      } else {
-        await this.#tx.write(path, contentOf(descriptor, file, size), { metadata, signal: this.#task.signal })
-      }
-      return 'written'
-    })
-    if (outcome === 'written' && stamp) this.pending.push({ path, stamp })
-    if (outcome === 'unchanged' && match) this.#index?.add(match)
-    this.#count(outcome, path, size)
+    if (old?.size === size && (await this.#holds(descriptor, place))) {
+      if (!metadata) return 'unchanged'
+      await this.#tx.setMetadata(path, metadata)
+    } else {
+      await this.#tx.write(path, contentOf(descriptor, file, size), { metadata, signal: this.#task.signal })
+    }
+    return 'written'
   }
 
   async #holds(descriptor: number, { file, path }: Place): Promise<boolean> {
@@ -89,7 +102,7 @@ export class Importer {
     return (await holds(descriptor, file, stored).catch(unlessDamaged)) ?? false
   }
 
-  #count(outcome: 'written' | 'unchanged', path: string, bytes = 0): void {
+  #count(outcome: Outcome, path: string, bytes = 0): void {
     this.counts[outcome]++
     if (outcome === 'written') this.counts.bytes += bytes
     this.#task.step(bytes, path)

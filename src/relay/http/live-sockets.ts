@@ -65,20 +65,13 @@ export class LiveSockets {
     const caller = { name, address, token: typeof token === 'string' ? token.trim() : undefined }
     const admission = await admissionControl.admit(caller, (reason) => this.#refuse(socket, reason))
 
-    let isAlive = true
-    socket.on('pong', () => (isAlive = true))
-    const heartbeat = setInterval(() => {
-      if (!isAlive) return socket.terminate()
-      isAlive = false
-      socket.ping()
-      admission.recheck()
-    }, HEARTBEAT_MILLISECONDS)
+    const stopHeartbeat = startHeartbeat(socket, () => admission.recheck())
     metrics.add('wnfs_relay_live_sockets', 1)
     try {
       await this.#tellHeads(socket, name, closed)
     } finally {
       metrics.add('wnfs_relay_live_sockets', -1)
-      clearInterval(heartbeat)
+      stopHeartbeat()
       admission.leave()
     }
   }
@@ -136,4 +129,17 @@ export class LiveSockets {
     const { read } = new TextEncoder().encodeInto(message, new Uint8Array(REASON_BYTES))
     socket.close(error === SHUTTING_DOWN ? GOING_AWAY : 4000 + status, message.slice(0, read))
   }
+}
+
+/** Drops a socket that misses a ping. Returns a function that stops it. */
+function startHeartbeat(socket: WebSocket, onBeat: () => void): () => void {
+  let isAlive = true
+  socket.on('pong', () => (isAlive = true))
+  const heartbeat = setInterval(() => {
+    if (!isAlive) return socket.terminate()
+    isAlive = false
+    socket.ping()
+    onBeat()
+  }, HEARTBEAT_MILLISECONDS)
+  return () => clearInterval(heartbeat)
 }

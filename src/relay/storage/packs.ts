@@ -27,6 +27,9 @@ interface Run {
   last: number
 }
 
+/** One read holds its pages itself, because the cache may drop them before the last one has arrived. */
+type Pages = Map<string, Uint8Array | undefined>
+
 type Objects = Pick<Bucket, 'put' | 'read'>
 
 const objectKey = (name: string, pack: string): string => `v1/${name}/${pack}.car`
@@ -62,43 +65,33 @@ export class Packs {
   }
 
   async read(name: string, places: Place[]): Promise<Uint8Array[]> {
-    // Pages are held here as well, because the cache may drop them before the last one has arrived.
-    const pages = new Map<string, Uint8Array | undefined>()
+    const { pages, runs } = this.#lookUp(places)
+    const queue = runs.values()
+    const readQueue = async (): Promise<void> => {
+      for (const run of queue) for (const [key, page] of await this.#fetch(name, run)) pages.set(key, page)
+    }
+    await Promise.all(runs.slice(0, PARALLEL_READS).map(readQueue))
+    return places.map((place) => bytesAt(place, pages))
+  }
+
+  /** The pages that are cached, and the runs that would bring the others. */
+  #lookUp(places: Place[]): { pages: Pages; runs: Run[] } {
+    const pages: Pages = new Map()
     const runs: Run[] = []
     for (const place of places.toSorted(byPosition)) {
       for (const page of pagesOf(place)) {
         const key = pageKey(place.pack, page)
         if (pages.has(key)) continue
         pages.set(key, this.#pages.get(key))
-        if (pages.get(key)) continue
-        const run = runs.at(-1)
-        if (run?.pack === place.pack && run.last === page - 1) run.last = page
-        else runs.push({ pack: place.pack, first: page, last: page })
+        if (!pages.get(key)) addToRuns(runs, place.pack, page)
       }
     }
+    return { pages, runs }
+  }
 
-    const queue = runs.values()
-    const readQueue = async (): Promise<void> => {
-      for (const { pack, first, last } of queue) {
-        const bytes = await this.#bucket.read(
-          objectKey(name, pack),
-          first * PAGE_BYTES,
-          (last + 1) * PAGE_BYTES,
-        )
-        for (const [key, page] of this.#keep(pack, first, bytes)) pages.set(key, page)
-      }
-    }
-    await Promise.all(runs.slice(0, PARALLEL_READS).map(readQueue))
-
-    return places.map((place) =>
-      concat(
-        pagesOf(place).map((page) => {
-          const start = place.start - page * PAGE_BYTES
-          const bytes = pages.get(pageKey(place.pack, page)) ?? new Uint8Array()
-          return bytes.subarray(Math.max(start, 0), start + place.length)
-        }),
-      ),
-    )
+  async #fetch(name: string, { pack, first, last }: Run): Promise<[key: string, page: Uint8Array][]> {
+    const bytes = await this.#bucket.read(objectKey(name, pack), first * PAGE_BYTES, (last + 1) * PAGE_BYTES)
+    return this.#keep(pack, first, bytes)
   }
 
   /** Pages are copied, so that one in the cache does not keep a whole pack in memory. */
@@ -110,6 +103,22 @@ export class Packs {
       return [key, page]
     })
   }
+}
+
+function addToRuns(runs: Run[], pack: string, page: number): void {
+  const run = runs.at(-1)
+  if (run?.pack === pack && run.last === page - 1) run.last = page
+  else runs.push({ pack, first: page, last: page })
+}
+
+function bytesAt(place: Place, pages: Pages): Uint8Array {
+  return concat(
+    pagesOf(place).map((page) => {
+      const start = place.start - page * PAGE_BYTES
+      const bytes = pages.get(pageKey(place.pack, page)) ?? new Uint8Array()
+      return bytes.subarray(Math.max(start, 0), start + place.length)
+    }),
+  )
 }
 
 function byPosition(a: Place, b: Place): number {

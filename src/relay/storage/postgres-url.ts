@@ -15,14 +15,7 @@ const invalid = (problem: string): WnfsError =>
  * So every such setting gets a value here, and the URL is the only source.
  */
 export function connectionSettings(text: unknown): ClientConfig {
-  const url = typeof text === 'string' && URL.canParse(text.trim()) ? new URL(text.trim()) : undefined
-  if (!url || !/^postgres(ql)?:$/.test(url.protocol) || !url.hostname || !url.username) {
-    throw invalid('must look like postgres://user:password@host:5432/database')
-  }
-  const unknown = [...url.searchParams.keys()].find((key) => !PARAMETERS.includes(key))
-  if (unknown !== undefined)
-    throw invalid(`has the parameter ${quote(unknown)}. Known are ${PARAMETERS.join(', ')}`)
-
+  const url = checkedUrl(text)
   const [host, user, password, database] = [
     url.hostname,
     url.username,
@@ -49,6 +42,17 @@ export function connectionSettings(text: unknown): ClientConfig {
     query_timeout: 60_000,
   }
   return settings
+}
+
+function checkedUrl(text: unknown): URL {
+  const url = typeof text === 'string' && URL.canParse(text.trim()) ? new URL(text.trim()) : undefined
+  if (!url || !/^postgres(ql)?:$/.test(url.protocol) || !url.hostname || !url.username) {
+    throw invalid('must look like postgres://user:password@host:5432/database')
+  }
+  const unknown = [...url.searchParams.keys()].find((key) => !PARAMETERS.includes(key))
+  if (unknown !== undefined)
+    throw invalid(`has the parameter ${quote(unknown)}. Known are ${PARAMETERS.join(', ')}`)
+  return url
 }
 
 function decode(part: string): string {
