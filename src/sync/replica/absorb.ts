@@ -22,31 +22,13 @@ export interface Absorbed {
 export async function absorb(
   fs: FileSystem,
   heads: Link[],
-  { force, allowUnrelated, signal, resolve }: SyncOptions & { resolve?: Resolver },
+  options: SyncOptions & { resolve?: Resolver },
 ): Promise<Absorbed> {
+  const { force, signal, resolve } = options
   const outcome: Absorbed = { conflicts: [], resurrected: [], faults: new Map() }
-  const attempt = async (group: Link[], act: (group: Link[]) => Promise<void>): Promise<void> => {
-    try {
-      await act(group)
-    } catch (error) {
-      if (!isBadData(error) && !hasCode(error, 'UNRELATED')) throw error
-      if (group.length === 1) outcome.faults.set(group[0], error)
-      else for (const head of group) await attempt([head], act)
-    }
-  }
-
-  const blocks = new Blocks(fs.blockstore)
-  const admitted: Link[] = []
-  for (const head of heads) {
-    await attempt([head], async () => {
-      if (!allowUnrelated) await checkRelated(blocks, head, [toLink(fs.root), ...admitted])
-      // A head that is contained already leaves nothing to override.
-      if (force && (await compare(fs.blockstore, fs.root, toCid(head), { signal })).order === 'Ahead') return
-      admitted.push(head)
-    })
-  }
+  const admitted = await admit(fs, heads, options, outcome.faults)
   for (const group of slices(admitted, LIMITS.mergeHeads / 4)) {
-    await attempt(group, async (roots) => {
+    await isolatingFaults(group, outcome.faults, async (roots) => {
       if (force) {
         await fs.force(...roots.map(toCid))
         return
@@ -57,6 +39,41 @@ export async function absorb(
     })
   }
   return outcome
+}
+
+/** The heads to merge or override. Those of another file system go to `faults`. */
+async function admit(
+  fs: FileSystem,
+  heads: Link[],
+  { force, allowUnrelated, signal }: SyncOptions,
+  faults: Absorbed['faults'],
+): Promise<Link[]> {
+  const blocks = new Blocks(fs.blockstore)
+  const admitted: Link[] = []
+  for (const head of heads) {
+    await isolatingFaults([head], faults, async () => {
+      if (!allowUnrelated) await checkRelated(blocks, head, [toLink(fs.root), ...admitted])
+      // A head that is contained already leaves nothing to override.
+      if (force && (await compare(fs.blockstore, fs.root, toCid(head), { signal })).order === 'Ahead') return
+      admitted.push(head)
+    })
+  }
+  return admitted
+}
+
+/** Acts on the heads together. If one of them is at fault, acts on each alone to find out which. */
+async function isolatingFaults(
+  heads: Link[],
+  faults: Absorbed['faults'],
+  act: (heads: Link[]) => Promise<void>,
+): Promise<void> {
+  try {
+    await act(heads)
+  } catch (error) {
+    if (!isBadData(error) && !hasCode(error, 'UNRELATED')) throw error
+    if (heads.length === 1) faults.set(heads[0], error)
+    else for (const head of heads) await isolatingFaults([head], faults, act)
+  }
 }
 
 /** Replicas that chose differently would answer each other's choices forever, so such a clash stays listed. */

@@ -205,13 +205,7 @@ export class Connection {
   async #takeIn(round: Round, fs: FileSystem, answer: NegotiateAnswer, held: Link[]): Promise<void> {
     const { heads } = answer
     const root = toLink(fs.root)
-    const mayDiffer = round.options.force === true || round.options.allowUnrelated === true
-    // A block that was missing or damaged may have been repaired since. Other faults stay.
-    const standing = [...this.#faults].filter(
-      ([head, fault]) =>
-        heads.includes(head) && !hasCode(fault, 'MISSING_BLOCK', 'CORRUPT_BLOCK') && !mayDiffer,
-    )
-    this.#faults = new Map(standing)
+    this.#faults = standingFaults(this.#faults, heads, round.options)
     const isSettled = (head: Link): boolean =>
       head === root || this.#faults.has(head) || (this.#merged.has(head) && held.includes(head))
     const news = heads.filter((head) => !isSettled(head))
@@ -307,6 +301,20 @@ export class Connection {
     const isReady = this.isLive && !this.#error && !this.#transfer && !this.isBehind && !this.isUnsent(fs)
     return isReady ? 'ready' : 'catching-up'
   }
+}
+
+/** The faults that another try would only repeat. A missing or damaged block may have been repaired since. */
+function standingFaults(
+  faults: Map<Link, WnfsError>,
+  heads: Link[],
+  { force, allowUnrelated }: SyncOptions,
+): Map<Link, WnfsError> {
+  if (force === true || allowUnrelated === true) return new Map()
+  return new Map(
+    [...faults].filter(
+      ([head, fault]) => heads.includes(head) && !hasCode(fault, 'MISSING_BLOCK', 'CORRUPT_BLOCK'),
+    ),
+  )
 }
 
 /** Whether the root adds nothing of its own to the heads. */

@@ -35,39 +35,47 @@ export async function download(
   const faults = new Map<Link, WnfsError>()
   if (heads.length === 0) return faults
 
-  await storeStream(storage, applyPatches(storage, answer.patches))
-  const wanted = await absentFrom(
-    storage,
-    (answer.list ?? []).map((link) => ({ link })),
-  )
-  for (const part of slices(wanted, channel.room.links)) {
-    await channel.pull({ blocks: part.map(({ link }) => link), trees: [], filter: undefined, lazy }, storage)
-  }
-
-  const stillOpen = async (open: Link[]): Promise<Link[]> => {
-    const incomplete: Link[] = []
-    for (const head of open) {
-      faults.delete(head)
-      try {
-        const [missing] = await missingUnder(storage, head, whole, { lazy, signal: channel.signal })
-        if (!missing) continue
-        incomplete.push(head)
-        const absent = blockError('MISSING_BLOCK', missing.link, `is not at ${quote(channel.name)}`)
-        faults.set(head, channel.corrupt.get(missing.link) ?? absent)
-      } catch (error) {
-        if (!isBadData(error)) throw error
-        faults.set(head, error)
-      }
-    }
-    return incomplete
-  }
-
-  for (let open = await stillOpen(heads); open.length > 0; open = await stillOpen(open)) {
+  await fetchListed(task, answer)
+  let open = await stillOpen(task, heads, faults)
+  while (open.length > 0) {
     const earlier = (await task.resume?.(open)) ?? []
     const trees = [...open, ...heads, ...whole, ...earlier].map(rootTree)
     if ((await fillIn(channel, storage, trees, lazy)) !== 'advanced') break
+    open = await stillOpen(task, open, faults)
   }
   return faults
+}
+
+/** Stores what the host named as new: its patches, and the blocks of its list that are not here yet. */
+async function fetchListed({ channel, storage, lazy }: Download, answer: NegotiateAnswer): Promise<void> {
+  await storeStream(storage, applyPatches(storage, answer.patches))
+  const listed = (answer.list ?? []).map((link) => ({ link }))
+  for (const part of slices(await absentFrom(storage, listed), channel.room.links)) {
+    await channel.pull({ blocks: part.map(({ link }) => link), trees: [], filter: undefined, lazy }, storage)
+  }
+}
+
+/** The heads that more blocks could make whole. Brings `faults` up to date for all that it is given. */
+async function stillOpen(
+  { channel, storage, lazy, whole }: Download,
+  heads: Link[],
+  faults: Map<Link, WnfsError>,
+): Promise<Link[]> {
+  const incomplete: Link[] = []
+  for (const head of heads) {
+    faults.delete(head)
+    try {
+      const [missing] = await missingUnder(storage, head, whole, { lazy, signal: channel.signal })
+      if (!missing) continue
+      incomplete.push(head)
+      const absent = blockError('MISSING_BLOCK', missing.link, `is not at ${quote(channel.name)}`)
+      faults.set(head, channel.corrupt.get(missing.link) ?? absent)
+    } catch (error) {
+      if (!isBadData(error)) throw error
+      faults.set(head, error)
+    }
+  }
+  return incomplete
 }
 
 /** Fetches all that is missing under the trees, and says whether the remote had it. */

@@ -1,12 +1,12 @@
 /** The transport to a relay: requests over HTTP, and notices over a WebSocket. */
 import { streamsRequests } from '#network'
 import { concat } from '../../blocks/bytes.ts'
-import { quote, WnfsError } from '../../blocks/errors.ts'
+import { WnfsError } from '../../blocks/errors.ts'
 import type { Remote, Route } from '../api.ts'
-import { unreachable } from '../protocol/errors.ts'
 import { CONTENT_TYPE, PROTOCOL_VERSION } from '../protocol/messages.ts'
 import { refusalOf } from './http-errors.ts'
 import { listenAt } from './socket.ts'
+import { Watchdog } from './watchdog.ts'
 
 /** How to reach a relay. */
 export interface RemoteOptions {
@@ -16,6 +16,15 @@ export interface RemoteOptions {
   fetch?: (url: string, init: RequestInit) => Promise<Response>
   /** Milliseconds without a byte in either direction, after which a request fails. Default 60,000. */
   timeout?: number
+}
+
+/** What all requests to one remote have in common. */
+interface Endpoint {
+  name: string
+  base: string
+  timeout: number
+  token: () => Promise<string | undefined>
+  send: NonNullable<RemoteOptions['fetch']>
 }
 
 /** Smaller bodies are sent in one piece, which every proxy takes. */
@@ -36,38 +45,46 @@ export function remote(url: string | URL, options: RemoteOptions = {}): Remote {
   const token = async (): Promise<string | undefined> =>
     cleanToken(typeof given === 'function' ? await given() : given)
 
-  async function request(
-    route: Route,
-    body: AsyncIterable<Uint8Array>,
-    signal?: AbortSignal,
-  ): Promise<AsyncIterable<Uint8Array>> {
-    const bearer = await token()
-    const payload = await payloadOf(body, () => watchdog.feed())
-    const watchdog = new Watchdog(name, timeout, signal)
-    try {
-      const response = await (options.fetch ?? fetch)(`${base}/${route}`, {
-        method: 'POST',
-        headers: { 'content-type': CONTENT_TYPE, ...(bearer ? { authorization: `Bearer ${bearer}` } : {}) },
-        // A redirect would take the token and the blocks elsewhere.
-        redirect: 'error',
-        signal: watchdog.signal,
-        ...payload,
-      })
-      if (!response.ok || response.headers.get('content-type') !== CONTENT_TYPE || !response.body) {
-        throw await refusalOf(name, response)
-      }
-      return chunksOf(response.body, watchdog)
-    } catch (error) {
-      watchdog.stop()
-      throw watchdog.explain(error)
-    }
+  const endpoint: Endpoint = {
+    name,
+    base,
+    timeout,
+    token,
+    send: (to, init) => (options.fetch ?? fetch)(to, init),
   }
-
   return {
     name,
     maxRequestBytes: streamsRequests ? undefined : BUFFERED_REQUEST_BYTES,
-    request: (route, body, { signal } = {}) => request(route, body, signal),
+    request: (route, body, { signal } = {}) => post(endpoint, route, body, signal),
     listen: (listener) => listenAt(`${base.replace(/^http/, 'ws')}/live`, token, listener),
+  }
+}
+
+async function post(
+  { name, base, timeout, token, send }: Endpoint,
+  route: Route,
+  body: AsyncIterable<Uint8Array>,
+  signal: AbortSignal | undefined,
+): Promise<AsyncIterable<Uint8Array>> {
+  const bearer = await token()
+  const payload = await payloadOf(body, () => watchdog.feed())
+  const watchdog = new Watchdog(name, timeout, signal)
+  try {
+    const response = await send(`${base}/${route}`, {
+      method: 'POST',
+      headers: { 'content-type': CONTENT_TYPE, ...(bearer ? { authorization: `Bearer ${bearer}` } : {}) },
+      // A redirect would take the token and the blocks elsewhere.
+      redirect: 'error',
+      signal: watchdog.signal,
+      ...payload,
+    })
+    if (!response.ok || response.headers.get('content-type') !== CONTENT_TYPE || !response.body) {
+      throw await refusalOf(name, response)
+    }
+    return chunksOf(response.body, watchdog)
+  } catch (error) {
+    watchdog.stop()
+    throw watchdog.explain(error)
   }
 }
 
@@ -148,53 +165,5 @@ async function* chunksOf(stream: ReadableStream<Uint8Array>, watchdog: Watchdog)
   } finally {
     watchdog.stop()
     await cancel()
-  }
-}
-
-/** Aborts a request when its caller does, or when it has been silent for too long. */
-class Watchdog {
-  readonly #controller = new AbortController()
-  readonly signal = this.#controller.signal
-  readonly #remote: string
-  readonly #timeout: number
-  readonly #outer: AbortSignal | undefined
-  #timer: ReturnType<typeof setTimeout> | undefined
-  #isStopped = false
-
-  readonly #abort = (): void => {
-    this.stop()
-    this.#controller.abort(new WnfsError('ABORTED', 'The call was aborted'))
-  }
-
-  constructor(remote: string, timeout: number, outer: AbortSignal | undefined) {
-    this.#remote = remote
-    this.#timeout = Math.min(timeout, 2 ** 31 - 1)
-    this.#outer = outer
-    outer?.addEventListener('abort', this.#abort)
-    if (outer?.aborted) this.#abort()
-    this.feed()
-  }
-
-  feed(): void {
-    this.rest()
-    if (this.#isStopped) return
-    this.#timer = setTimeout(() => {
-      const problem = `${quote(this.#remote)} did not answer for ${this.#timeout / 1000} s`
-      this.#controller.abort(new WnfsError('UNREACHABLE', problem))
-    }, this.#timeout)
-  }
-
-  rest(): void {
-    clearTimeout(this.#timer)
-  }
-
-  stop(): void {
-    this.#isStopped = true
-    this.rest()
-    this.#outer?.removeEventListener('abort', this.#abort)
-  }
-
-  explain(error: unknown): WnfsError {
-    return unreachable(this.#remote, this.signal.aborted ? this.signal.reason : error)
   }
 }

@@ -62,23 +62,29 @@ export class LazyBlockstore implements Blockstore {
     // Another read may be bringing it along. If that fails, or its remote lacks this one, it is asked for alone.
     const underWay = this.#fetching.get(link)
     if (underWay) await underWay.catch(() => undefined)
-    const siblings = this.#siblings.get(link) ?? [link]
-    const start = siblings.indexOf(link)
-    const run = [...new Set(siblings.slice(start, start + READ_AHEAD_BLOCKS))].filter(
-      (each) => each === link || !this.#fetching.has(each),
-    )
-    const fetching = absentFrom(
-      this.#local.storage,
-      run.map((each) => ({ link: each })),
-    ).then((absent) =>
-      absent[0]?.link === link ? this.#local.borrowBlocks(absent.map((each) => each.link)) : undefined,
-    )
+    const run = this.#runFrom(link)
+    const fetching = this.#borrow(link, run)
     for (const each of run) this.#fetching.set(each, fetching)
     try {
       await fetching
     } finally {
       for (const each of run) if (this.#fetching.get(each) === fetching) this.#fetching.delete(each)
     }
+  }
+
+  /** The chunk and those that follow it in its file, but for any that are on their way. */
+  #runFrom(link: Link): Link[] {
+    const siblings = this.#siblings.get(link) ?? [link]
+    const start = siblings.indexOf(link)
+    const run = new Set(siblings.slice(start, start + READ_AHEAD_BLOCKS))
+    return [...run].filter((each) => each === link || !this.#fetching.has(each))
+  }
+
+  /** Asks for nothing if the chunk that is wanted has arrived meanwhile. */
+  async #borrow(wanted: Link, run: Link[]): Promise<void> {
+    const chunks = run.map((link) => ({ link }))
+    const absent = (await absentFrom(this.#local.storage, chunks)).map(({ link }) => link)
+    if (absent[0] === wanted) await this.#local.borrowBlocks(absent)
   }
 
   #noteChunks(bytes: Uint8Array): void {

@@ -89,19 +89,21 @@ export class Live {
         onRound(result)
       } catch (error) {
         // The connection shows the error in its status.
-        const asked = error instanceof Postponed ? Math.min(error.milliseconds, LONGEST_DELAY / 2) : 0
-        // A refused push is no reason to let others' changes wait.
-        const hasNews = (): boolean =>
-          hasCode(error, 'FORBIDDEN', 'LIMIT_EXCEEDED') && notices !== this.#notices
-        await this.#wait(
-          asked + backoff(++failures, timing),
-          () => (this.#isBack || hasNews()) && asked === 0,
-        )
+        await this.#waitToRetry(error, ++failures, notices)
         continue
       }
       isPoll = !(await this.#wait(timing.pollInterval, () => connection.isBehind || connection.isUnsent(fs)))
       if (connection.isUnsent(fs)) await this.#wait(timing.batchDelay, () => false)
     }
+  }
+
+  /** `notices` is their count when the failed round began. A wait that the remote asked for is never cut short. */
+  #waitToRetry(error: unknown, failures: number, notices: number): Promise<boolean> {
+    const asked = error instanceof Postponed ? Math.min(error.milliseconds, LONGEST_DELAY / 2) : 0
+    // A refused push is no reason to let others' changes wait.
+    const hasNews = (): boolean => hasCode(error, 'FORBIDDEN', 'LIMIT_EXCEEDED') && notices !== this.#notices
+    const isOver = (): boolean => (this.#isBack || hasNews()) && asked === 0
+    return this.#wait(asked + backoff(failures, this.#task.timing), isOver)
   }
 
   /** Says whether the wait ended before its time was up. */
@@ -126,28 +128,30 @@ export class Live {
     clearTimeout(this.#reconnection)
     this.#stopListening?.()
     this.#stopListening = undefined
-    const onClose = (): void => {
-      if (this.#signal.aborted) return
-      clearTimeout(this.#reconnection)
-      this.#reconnection = setTimeout(
-        () => this.#listen(),
-        backoff(++this.#socketFailures, this.#task.timing),
-      )
-      // A round finds out whether the remote is down, or only its socket.
-      this.#connection.hear(undefined)
-      this.#wake()
-    }
-    const onHeads = (heads: string[]): void => {
-      this.#notices++
-      this.#connection.hear(heads)
-      if (this.#socketFailures > 0) this.#isBack = true
-      this.#socketFailures = 0
-      this.#wake()
-    }
     try {
-      this.#stopListening = this.#connection.remote.listen?.({ onHeads, onClose })
+      this.#stopListening = this.#connection.remote.listen?.({
+        onHeads: (heads) => this.#onHeads(heads),
+        onClose: () => this.#onClose(),
+      })
     } catch {
-      onClose()
+      this.#onClose()
     }
+  }
+
+  #onHeads(heads: string[]): void {
+    this.#notices++
+    this.#connection.hear(heads)
+    if (this.#socketFailures > 0) this.#isBack = true
+    this.#socketFailures = 0
+    this.#wake()
+  }
+
+  #onClose(): void {
+    if (this.#signal.aborted) return
+    clearTimeout(this.#reconnection)
+    this.#reconnection = setTimeout(() => this.#listen(), backoff(++this.#socketFailures, this.#task.timing))
+    // A round finds out whether the remote is down, or only its socket.
+    this.#connection.hear(undefined)
+    this.#wake()
   }
 }

@@ -100,11 +100,10 @@ export class LocalEnd {
     signal: AbortSignal | undefined,
     fetch: (channel: Channel) => Promise<boolean>,
   ): Promise<void> {
+    const onCount = (counter: keyof Counters, amount: number): void => void (this.counters[counter] += amount)
     let failure: WnfsError | undefined
     for (const remote of lenders) {
       try {
-        const onCount = (counter: keyof Counters, amount: number): void =>
-          void (this.counters[counter] += amount)
         const channel = new Channel(remote, { signal, onCount })
         if (!(await fetch(channel))) {
           failure ??= [...channel.corrupt.values()][0]
@@ -120,13 +119,13 @@ export class LocalEnd {
         this.onChange()
       }
     }
-    throw failure
-      ? blockError(
-          failure.code,
-          link,
-          `is not in the store and could not be fetched. ${failure.message}`,
-          failure,
-        )
-      : blockError('MISSING_BLOCK', link, 'is neither whole in the store nor at any remote')
+    throw notFetched(link, failure)
   }
+}
+
+/** Without a failure, every remote answered and none had the block. */
+function notFetched(link: Link, failure: WnfsError | undefined): WnfsError {
+  if (!failure) return blockError('MISSING_BLOCK', link, 'is neither whole in the store nor at any remote')
+  const problem = `is not in the store and could not be fetched. ${failure.message}`
+  return blockError(failure.code, link, problem, failure)
 }

@@ -1,4 +1,5 @@
 /** The class that users sync with. It joins a file system to one connection for each remote. */
+import type { CID } from 'multiformats/cid'
 import { hasCode, quote, WnfsError } from '../../blocks/errors.ts'
 import { type Link, toCid } from '../../blocks/link.ts'
 import { type Blockstore, type Head, MemoryBlockstore, type State } from '../../blocks/store.ts'
@@ -155,14 +156,7 @@ export class Replica {
   /** Fetches, merges and pushes once, with every remote. Throws only if all of them fail. */
   async sync(options: SyncOptions = {}): Promise<SyncResult> {
     if (this.#connections.length === 0) throw noRemote()
-    const result: SyncResult = {
-      ...noCounts(),
-      root: this.fs.root,
-      conflicts: [],
-      resurrected: [],
-      setAside: [],
-      failed: [],
-    }
+    const result = emptyResult(this.fs.root)
     const failures = new Map<Connection, unknown>()
     const round = (connection: Connection, force: boolean | undefined): Promise<void> =>
       connection.sync(this.fs, { ...options, force }).then(
@@ -218,14 +212,7 @@ export class Replica {
 
 async function prepare(options: ReplicaOptions & Pick<CreateOptions, 'blockstore' | 'head'>): Promise<Parts> {
   const { remotes, content, head, blockstore = new MemoryBlockstore() } = options ?? {}
-  if (!Array.isArray(remotes) || remotes.some((remote) => typeof remote?.request !== 'function')) {
-    throw new WnfsError('INVALID_ARGUMENT', 'remotes should be a list, such as [remote(url, { token })]')
-  }
-  const twin = remotes.find(({ name }, i) => remotes.findIndex((other) => other.name === name) < i)
-  if (twin) throw new WnfsError('INVALID_ARGUMENT', `Two remotes are named ${quote(twin.name)}`)
-  if (content !== undefined && content !== 'local' && content !== 'remote') {
-    throw new WnfsError('INVALID_ARGUMENT', "content should be 'local' or 'remote'")
-  }
+  checkChoices(remotes, content)
 
   const local = new LocalEnd(storageOver(blockstore), options.state ?? transientState(blockstore), [
     ...remotes,
@@ -240,6 +227,17 @@ async function prepare(options: ReplicaOptions & Pick<CreateOptions, 'blockstore
     local,
     connections: local.remotes.map((remote) => new Connection(remote, local)),
     store: lazy ? { blockstore: lazy, head: lazy.adopt(head) } : { blockstore, head },
+  }
+}
+
+function checkChoices(remotes: readonly Remote[], content: ReplicaOptions['content']): void {
+  if (!Array.isArray(remotes) || remotes.some((remote) => typeof remote?.request !== 'function')) {
+    throw new WnfsError('INVALID_ARGUMENT', 'remotes should be a list, such as [remote(url, { token })]')
+  }
+  const twin = remotes.find(({ name }, i) => remotes.findIndex((other) => other.name === name) < i)
+  if (twin) throw new WnfsError('INVALID_ARGUMENT', `Two remotes are named ${quote(twin.name)}`)
+  if (content !== undefined && content !== 'local' && content !== 'remote') {
+    throw new WnfsError('INVALID_ARGUMENT', "content should be 'local' or 'remote'")
   }
 }
 
@@ -267,6 +265,10 @@ async function firstThatWorks<T, Outcome>(
     }
   }
   throw failure ?? noRemote()
+}
+
+function emptyResult(root: CID): SyncResult {
+  return { ...noCounts(), root, conflicts: [], resurrected: [], setAside: [], failed: [] }
 }
 
 function add(total: SyncResult, part: SyncResult): void {

@@ -56,11 +56,8 @@ export class Upload {
   /** Returns the host's heads once it has accepted the root. */
   async push(root: Link, heads: Link[], setAside: Link[]): Promise<Link[]> {
     const early = this.#early
-    const isCurrent =
-      early?.root === root &&
-      early.bases.join() === heads.join() &&
-      early.patches.flatMap(({ pairs }) => pairs).length <= this.#channel.room.pairs
-    let { patches, trees } = isCurrent ? early : await this.#plan(root, heads)
+    let { patches, trees } =
+      early && this.#isCurrent(early, root, heads) ? early : await this.#plan(root, heads)
     const refused = new Set<string>()
     for (let leeway = early ? UNOFFERED_BLOCKS : 0; ; leeway = 0) {
       const links = await this.#gather(await this.#lacking(trees, leeway))
@@ -81,6 +78,15 @@ export class Upload {
       patches = []
       this.#verdicts.clear()
     }
+  }
+
+  /** Whether a plan from before the host's answer still fits its heads and its limits. */
+  #isCurrent(plan: Plan, root: Link, heads: Link[]): boolean {
+    return (
+      plan.root === root &&
+      plan.bases.join() === heads.join() &&
+      plan.patches.flatMap(({ pairs }) => pairs).length <= this.#channel.room.pairs
+    )
   }
 
   #plan(root: Link, bases: Link[]): Promise<Plan>
