@@ -1,16 +1,17 @@
-// Builds every export of the main entry as Vite does for production, and fails if the result is
-// over the limit or needs anything that a browser lacks.
-//   node scripts/size.mjs [--entry FILE]
+// Builds every export of the main, sync and browser entries as Vite does for production, and fails if together
+// they are over the limit or needs anything that a browser lacks.
+//   node scripts/size.mjs [--entry FILE]...
 import { isBuiltin } from 'node:module'
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 import { gzipSync } from 'node:zlib'
 import { build, defaultClientConditions } from 'vite'
 
-const LIMIT_BYTES = 70_000
+const LIMIT_BYTES = 100_000
 
 const root = fileURLToPath(new URL('..', import.meta.url))
-const { values } = parseArgs({ options: { entry: { type: 'string', default: `${root}src/index.ts` } } })
+const entries = ['index', 'sync/index', 'browser/index'].map((name) => `${root}src/${name}.ts`)
+const { values } = parseArgs({ options: { entry: { type: 'string', multiple: true, default: entries } } })
 const problems = []
 
 // Left to itself, Vite puts an empty module in the place of one of Node's, and only warns.

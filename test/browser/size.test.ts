@@ -5,9 +5,14 @@ import { expect, onTestFinished, test } from 'vitest'
 import { project, run } from './packed.ts'
 import { noise } from './scenario.ts'
 
-test('the main entry is within its size', async () => {
-  const { stdout } = await run(project, process.execPath, 'scripts/size.mjs')
-  expect(stdout).toMatch(/ [1-7]\d,\d{3} gzipped/)
+test('the main, sync and browser entries are within the budget together', async () => {
+  const gzipped = async (...options: string[]): Promise<number> => {
+    const { stdout } = await run(project, process.execPath, 'scripts/size.mjs', ...options)
+    return Number(/([\d,]+) gzipped/.exec(stdout)![1].replace(',', ''))
+  }
+  const together = await gzipped()
+  expect(together).toBeLessThanOrEqual(100_000)
+  expect(together).toBeGreaterThan(await gzipped('--entry', 'src/index.ts', '--entry', 'src/sync/index.ts'))
 })
 
 test('the size check fails for a large entry, and for one that needs Node', async () => {
@@ -15,7 +20,7 @@ test('the size check fails for a large entry, and for one that needs Node', asyn
   onTestFinished(() => rmSync(work, { recursive: true }))
   const entry = join(work, 'entry.js')
   for (const [code, problem] of [
-    [`export const text = '${Buffer.from(noise(71_000)).toString('base64')}'`, /bytes over the limit/],
+    [`export const text = '${Buffer.from(noise(101_000)).toString('base64')}'`, /bytes over the limit/],
     [`export { join } from 'node:path'`, /imports node:path/],
   ] as const) {
     writeFileSync(entry, code)
