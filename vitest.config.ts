@@ -20,11 +20,14 @@ export default defineConfig({
     alias: [
       { find: '#platform', replacement: source(`crypto/${process.env.WNFS_TEST_PLATFORM ?? 'node'}.ts`) },
       { find: '#network', replacement: source('sync/replica/network-node.ts') },
+      { find: 'aegir/chai', replacement: source('../test/support/aegir-chai.ts') },
       { find: /^wnfs-sdk$/, replacement: source('index.ts') },
       { find: /^wnfs-sdk\/(\w+)$/, replacement: source('$1/index.ts') },
     ],
   },
   test: {
+    // The suite is inlined so that the alias for aegir applies, and Chai so that its plugin leaves Vitest's copy alone.
+    server: { deps: { inline: ['interface-blockstore-tests', 'chai'] } },
     testTimeout: 120_000,
     hookTimeout: 120_000,
     // The default leaves a core idle, which on two cores is half the machine.

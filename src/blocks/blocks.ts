@@ -1,9 +1,20 @@
+/** Verified, cached and staged access to a block store. */
 import { sha256IfQuicker } from '#platform'
 import { concat, isBytes } from './bytes.ts'
 import { Cache } from './cache.ts'
 import { messageOf, WnfsError } from './errors.ts'
 import { LIMITS } from './limits.ts'
-import { blockError, type Codec, type Link, linkFor, RAW, toCid, verifyBlock } from './link.ts'
+import {
+  blockError,
+  type Codec,
+  inlineBlock,
+  isInline,
+  type Link,
+  linkFor,
+  RAW,
+  toCid,
+  verifyBlock,
+} from './link.ts'
 import { type Block, type Blockstore, mapOf } from './store.ts'
 
 /** Turns verified bytes into a value. The function's identity tells cached values of one block apart. */
@@ -38,7 +49,7 @@ export class Blocks {
   async get(link: Link): Promise<Uint8Array> {
     const staged = this.#staged.get(link)
     if (staged) return staged
-    const bytes = mapOf(this.store)?.get(link) ?? (await this.#fetchUnchecked(link))
+    const bytes = mapOf(this.store)?.get(link) ?? inlineBlock(link) ?? (await this.#fetchUnchecked(link))
     return checked(link, bytes, await sha256IfQuicker(bytes))
   }
 
@@ -64,7 +75,7 @@ export class Blocks {
 
   async has(link: Link): Promise<boolean> {
     try {
-      return this.#staged.has(link) || (await this.store.has(toCid(link)))
+      return this.#staged.has(link) || isInline(link) || (await this.store.has(toCid(link)))
     } catch (error) {
       throw storeError(error, link)
     }
@@ -212,7 +223,8 @@ function isIterable(value: unknown): value is Iterable<unknown> | AsyncIterable<
   )
 }
 
-async function collect(
+/** Joins a block that comes in chunks, and stops reading one that is past the limit. */
+export async function collect(
   answer: Uint8Array | undefined | Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
   link: Link,
 ): Promise<Uint8Array | undefined> {
@@ -227,6 +239,6 @@ async function collect(
   return chunks.length === 1 ? chunks[0] : concat(chunks)
 }
 
-function tooLarge(link: Link): WnfsError {
+export function tooLarge(link: Link): WnfsError {
   return blockError('LIMIT_EXCEEDED', link, `is larger than the limit of ${LIMITS.blockBytes / 2 ** 20} MiB`)
 }

@@ -1,3 +1,5 @@
+/** Small helpers for byte arrays and binary strings. */
+
 const encoder = new TextEncoder()
 
 export function utf8(text: string): Uint8Array {

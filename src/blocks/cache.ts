@@ -1,3 +1,5 @@
+/** The bounded cache that keeps decoded blocks and other things that can be made again. */
+
 /**
  * A bounded cache in two generations: when the young one is full the old one is dropped whole.
  * What is used again moves to the young one, so it behaves like LRU at the cost of a map lookup.

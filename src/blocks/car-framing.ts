@@ -1,8 +1,9 @@
+/** Finds the roots and the blocks in a CAR, from a stream or a file. */
 import { varint } from 'multiformats'
 import { CID } from 'multiformats/cid'
 import { concat, isBytes } from './bytes.ts'
 import { asCount, asLinks, asMap } from './cbor.ts'
-import { decodeValue } from './cbor-values.ts'
+import { decodeValue } from './dag-cbor.ts'
 import { hasCode, messageOf, quote, WnfsError } from './errors.ts'
 import { LIMITS, limitError } from './limits.ts'
 import { type Link, toLink } from './link.ts'

@@ -1,3 +1,4 @@
+/** Reads and writes CARs as streams of verified blocks. */
 import { varint } from 'multiformats'
 import { concat, fromBinary, isBytes } from './bytes.ts'
 import { CarFraming } from './car-framing.ts'

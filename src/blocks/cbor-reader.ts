@@ -1,3 +1,4 @@
+/** Reads the pieces of a plain public node straight from its bytes. */
 import type { Link } from './link.ts'
 
 /** Tag 42, then 37 bytes: the prefix 0 and a CID of version 1. */

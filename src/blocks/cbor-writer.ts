@@ -1,3 +1,4 @@
+/** Writes the pieces of the blocks that every version rewrites straight to bytes. */
 import type { Link } from './link.ts'
 
 const BYTES = 2

@@ -1,10 +1,11 @@
+/** Picks decoded DAG-CBOR apart with checks, and names the block that fails one. */
 import { CID } from 'multiformats/cid'
 import { isBytes } from './bytes.ts'
-import { decodeValue, encodeValue } from './cbor-values.ts'
+import { CborLink, decodeValue } from './dag-cbor.ts'
 import { messageOf, quote, WnfsError } from './errors.ts'
-import { blockError, type Link, toLink } from './link.ts'
+import { blockError, type Link, MAX_LINK_BYTES, toLink } from './link.ts'
 
-export const encodeCbor: (value: unknown) => Uint8Array = encodeValue
+export { encodeCbor } from './dag-cbor.ts'
 
 /**
  * Decodes a DAG-CBOR block and hands it to `read`, which picks it apart with the `as…` checks below.
@@ -40,8 +41,8 @@ export function asList(value: unknown, field: string): unknown[] {
 }
 
 export function asLink(value: unknown, field: string): Link {
-  if (!(value instanceof CID) || value.bytes.length > 128) expected(field, 'a CID')
-  return toLink(value)
+  const link = value instanceof CborLink ? value.link : value instanceof CID ? toLink(value) : undefined
+  return link !== undefined && link.length <= MAX_LINK_BYTES ? link : expected(field, 'a CID')
 }
 
 export function asLinks(value: unknown, field: string): Link[] {

@@ -1,3 +1,4 @@
+/** The one error class of the package, its codes, and helpers for its messages. */
 import type { CID } from 'multiformats/cid'
 
 /** Codes never change their meaning. Later releases may add to them. */

@@ -1,3 +1,4 @@
+/** The limits on what callers and blocks may ask for. */
 import { WnfsError } from './errors.ts'
 
 /** What is refused, whether a caller or a block asks for it. Each is set well above real use. */

@@ -1,3 +1,4 @@
+/** What a store must offer, and the one in memory. */
 import type { CID } from 'multiformats/cid'
 import { blockError, type Link, toLink } from './link.ts'
 

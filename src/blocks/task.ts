@@ -1,3 +1,4 @@
+/** Progress, cancellation and pauses for long calls. */
 import { WnfsError } from './errors.ts'
 
 export interface Progress {

@@ -1,3 +1,5 @@
+/** Decodes text that other programs wrote. */
+
 /** Reads text as editors and shells save it: UTF-8, or UTF-16 if a byte order mark says so. The mark is dropped. */
 export function decodeText(bytes: Uint8Array): string {
   const mark = (bytes[0] << 8) | bytes[1]

@@ -1,10 +1,12 @@
+/** The current root of a browser store, shared by all tabs. */
 import { CID } from 'multiformats/cid'
 import { equalBytes } from '../blocks/bytes.ts'
 import type { Block, Blockstore, Head } from '../blocks/store.ts'
 import type { Database } from './database.ts'
 import { alone, putBlocks } from './tables.ts'
 
-const ROOT = 'root'
+/** The one key of the table `head`. */
+export const ROOT = 'root'
 
 export class BrowserHead implements Head {
   readonly blockstore: Blockstore

@@ -1,2 +1,4 @@
+/** The entry `wnfs-sdk/browser`. */
+
 export { type BrowserStore, openStore, type OpenStoreOptions } from './store.ts'
 export type { BrowserBlockstore } from './tables.ts'

@@ -1,3 +1,4 @@
+/** BLAKE3 hashing and key derivation. */
 import { blake3 as nobleBlake3 } from '@noble/hashes/blake3.js'
 
 type Hasher = ReturnType<typeof nobleBlake3.create>

@@ -1,3 +1,4 @@
+/** Sealing, key wrapping, hashing and randomness, over the platform's primitives. */
 import { decrypt, encrypt, unwrapOrThrow, wrapper } from '#platform'
 
 export { createSha256, sha256, wrapper } from '#platform'

@@ -1,3 +1,4 @@
+/** Big integers to and from bytes, and their modular powers. */
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 
 /** Reads big-endian bytes. */

@@ -1,3 +1,5 @@
+/** Modular arithmetic that is quick enough for finding primes. */
+
 // Arithmetic modulo an odd number below 2^256, in doubles. Finding one prime takes about 3,000 modular
 // products, and BigInt allocates and divides for each.
 //

@@ -1,4 +1,4 @@
-// The primitives on Node, from OpenSSL. portable.ts exports the same and gives the same bytes.
+/** The primitives on Node, from OpenSSL. portable.ts exports the same and gives the same bytes. */
 import { hchacha } from '@noble/ciphers/chacha.js'
 import {
   constants,
@@ -21,6 +21,10 @@ const SIGMA = wordsOf(Buffer.from('expand 32-byte k'))
 
 export function sha256(bytes: Uint8Array): Uint8Array {
   return new Uint8Array(hash('sha256', bytes, 'buffer'))
+}
+
+export function sha512(bytes: Uint8Array): Uint8Array {
+  return new Uint8Array(hash('sha512', bytes, 'buffer'))
 }
 
 /** The digest with one character for each byte. */

@@ -1,12 +1,13 @@
-// The primitives for browsers and any other runtime. node.ts exports the same and gives the same bytes.
+/** The primitives for browsers and any other runtime. node.ts exports the same and gives the same bytes. */
 import { aeskwp } from '@noble/ciphers/aes.js'
 import { xchacha20poly1305 } from '@noble/ciphers/chacha.js'
-import { sha256 as nobleSha256 } from '@noble/hashes/sha2.js'
+import { sha256 as nobleSha256, sha512 as nobleSha512 } from '@noble/hashes/sha2.js'
 
 export { bigIntExponentiator as exponentiator } from './integers.ts'
 export { powerOfTwo } from './montgomery.ts'
 
 export const sha256: (bytes: Uint8Array) => Uint8Array = nobleSha256
+export const sha512: (bytes: Uint8Array) => Uint8Array = nobleSha512
 
 /** The digest with one character for each byte. */
 export function sha256Binary(bytes: Uint8Array): string {

@@ -1,3 +1,5 @@
+/** Tells whether a number is prime. */
+
 // The Baillie-PSW test: trial division, a strong test to base 2 and a Lucas test.
 // No composite is known to pass it, chosen or not, and none below 2^64 does.
 import { powerOfTwo } from '#platform'

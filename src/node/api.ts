@@ -17,7 +17,7 @@ export interface GcResult {
   bytes: number
   /** Blocks that the head or a kept root reaches. */
   kept: number
-  /** Blocks that stay only because an open store may be using them. */
+  /** Blocks that stay only because an open store may be using them, or an IPFS tool put them there. */
   held: number
 }
 

@@ -8,17 +8,19 @@ import {
   asList,
   asMap,
   checkVersion,
-  decodeCbor,
+  decoding,
   encodeCbor,
   optional,
 } from '../blocks/cbor.ts'
+import { CborLink, decodeValue } from '../blocks/dag-cbor.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
-import { type Link, toCid } from '../blocks/link.ts'
+import type { Link } from '../blocks/link.ts'
 import { type Metadata, readMetadata } from '../tree/metadata.ts'
 import { checkStoredName } from '../tree/names.ts'
 import { markFields, type Marks, readMarks } from '../tree/marks.ts'
 import type { Kind } from '../tree/node.ts'
 import { InlineContent, type PrivateContent } from './content.ts'
+import { entryLengthAt } from './entry-layout.ts'
 
 const DIRECTORY = 'wnfs/priv/dir'
 const FILE = 'wnfs/priv/file'
@@ -66,8 +68,8 @@ export interface PrivateBlock {
 }
 
 export function decodePrivateBlock(plain: Uint8Array, link: Link): PrivateBlock {
-  return decodeCbor(plain, link, 'a private file or directory', (value) => {
-    const outer = asMap(value, 'the block')
+  return decoding(link, 'a private file or directory', () => {
+    const outer = asMap(decodeValue(plain, entryLengthAt), 'the block')
     const isFile = outer.has(FILE)
     if (outer.size !== 1) throw new TypeError('it should have its type as its only key')
     const fields = asMap(outer.get(isFile ? FILE : DIRECTORY), `${FILE} or ${DIRECTORY}`)
@@ -165,17 +167,17 @@ export function encodePrivateBlock(node: PrivateBlock): Uint8Array {
   const { content, mergeHistory, conflicts, copyOf, replaces } = node
   const fields = {
     version: '1.0.0',
-    headerCid: toCid(node.header),
+    headerCid: new CborLink(node.header),
     previous: node.backlinks.map(({ steps, wrapped }) => [steps, wrapped]),
     metadata: node.metadata,
     memo: node.memo,
     ...(content ? contentFields(content) : entryFields(node.entries)),
-    ...(mergeHistory && { mergeHistory: mergeHistory.map(toCid) }),
+    ...(mergeHistory && { mergeHistory: mergeHistory.map((head) => new CborLink(head)) }),
     ...(conflicts.length > 0 && {
-      conflicts: conflicts.map(({ id, snapshotKey }) => ({ contentCid: toCid(id), snapshotKey })),
+      conflicts: conflicts.map(({ id, snapshotKey }) => ({ contentCid: new CborLink(id), snapshotKey })),
     }),
-    ...(replaces.length > 0 && { replaces: replaces.map(({ id, proof }) => [toCid(id), proof]) }),
-    ...(copyOf && { copyOf: toCid(copyOf) }),
+    ...(replaces.length > 0 && { replaces: replaces.map(({ id, proof }) => [new CborLink(id), proof]) }),
+    ...(copyOf && { copyOf: new CborLink(copyOf) }),
     ...markFields(node.marks),
   }
   return encodeCbor({ [content ? FILE : DIRECTORY]: fields })
@@ -197,7 +199,7 @@ function entryFields(refs: ReadonlyMap<string, EntryRef>): object {
   for (const [name, ref] of refs) {
     entries.set(name, {
       label: ref.label,
-      contentCid: toCid(ref.id),
+      contentCid: new CborLink(ref.id),
       snapshotKey: ref.snapshotKey,
       temporalKey: ref.wrappedKey,
     })

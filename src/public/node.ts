@@ -9,8 +9,10 @@ import {
   encodeCbor,
   optional,
 } from '../blocks/cbor.ts'
+import { checkCborItems } from '../blocks/cbor-guard.ts'
 import { canonicalOrder, CborWriter } from '../blocks/cbor-writer.ts'
 import type { Link } from '../blocks/link.ts'
+import { checkReadable, isHuge } from '../blocks/memory-budget.ts'
 import { readAncestry } from '../history/stored-version.ts'
 import { type Metadata, readMetadata } from '../tree/metadata.ts'
 import { checkStoredName, nameBytes } from '../tree/names.ts'
@@ -32,7 +34,9 @@ export function decodeWithEntries<Entry>(
   link: Link,
   toEntry: (link: Link) => Entry,
 ): PublicBlock<Entry> {
-  return decodePlainNode(bytes, toEntry) ?? decodeAnyNode(bytes, link, toEntry)
+  // The short cut has no guard against too many entries.
+  const plain = isHuge(bytes) ? undefined : decodePlainNode(bytes, toEntry)
+  return plain ?? decodeAnyNode(bytes, link, toEntry)
 }
 
 export function decodeAnyNode<Entry>(
@@ -77,7 +81,35 @@ const TRUE = Uint8Array.of(0xf5)
 export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array {
   const { size, content, conflicts, mergeHistory } = node
   const { time, forced, applyDeletes, derived, resolved } = node.marks
+  // First, so that a failure leaves nothing in the shared writer.
   const metadata = hasOnlyTimes(node.metadata) ? undefined : encodeCbor(node.metadata)
+
+  writer
+    .map(1)
+    .text(content ? FILE : DIRECTORY)
+    .map(fieldCount(node))
+  if (size !== undefined) writer.text('size').count(size)
+  if (time !== undefined) writer.text('time').count(time)
+  if (forced) writer.text('forced').encoded(TRUE)
+  if (applyDeletes) writer.text('deletes').text('apply')
+  if (derived) writer.text('derived').encoded(TRUE)
+  writer.text('version').text('1.0.0').text('metadata')
+  if (metadata) writer.encoded(metadata)
+  else writeTimes(node.metadata)
+  writer.text('previous').links(node.previous)
+  if (resolved) writer.text('resolved').encoded(TRUE)
+  writer.text('userland')
+  if (content) writer.link(content)
+  else writeEntries(node.entries)
+  if (conflicts.length > 0) writer.text('conflicts').links(conflicts)
+  if (mergeHistory) writer.text('mergeHistory').links(mergeHistory)
+  const bytes = writer.take()
+  checkReadable(bytes, checkCborItems)
+  return bytes
+}
+
+function fieldCount({ size, conflicts, mergeHistory, marks }: PublicBlock<unknown>): number {
+  const { time, forced, applyDeletes, derived, resolved } = marks
   const extras = [
     size !== undefined,
     time !== undefined,
@@ -88,31 +120,13 @@ export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array
     conflicts.length,
     mergeHistory,
   ]
+  return 4 + extras.filter(Boolean).length
+}
 
-  writer.map(1).text(content ? FILE : DIRECTORY)
-  writer.map(4 + extras.filter(Boolean).length)
-  if (size !== undefined) writer.text('size').count(size)
-  if (time !== undefined) writer.text('time').count(time)
-  if (forced) writer.text('forced').encoded(TRUE)
-  if (applyDeletes) writer.text('deletes').text('apply')
-  if (derived) writer.text('derived').encoded(TRUE)
-  writer.text('version').text('1.0.0').text('metadata')
-  if (metadata) writer.encoded(metadata)
-  else
-    writer
-      .map(2)
-      .text('created')
-      .count(node.metadata.created as number)
-      .text('modified')
-      .count(node.metadata.modified as number)
-  writer.text('previous').links(node.previous)
-  if (resolved) writer.text('resolved').encoded(TRUE)
-  writer.text('userland')
-  if (content) writer.link(content)
-  else writeEntries(node.entries)
-  if (conflicts.length > 0) writer.text('conflicts').links(conflicts)
-  if (mergeHistory) writer.text('mergeHistory').links(mergeHistory)
-  return writer.take()
+function writeTimes({ created, modified }: Metadata): void {
+  writer.map(2)
+  writer.text('created').count(created as number)
+  writer.text('modified').count(modified as number)
 }
 
 function hasOnlyTimes(metadata: Metadata): boolean {

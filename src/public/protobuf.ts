@@ -1,9 +1,11 @@
 /** The two protobuf wire types that UnixFS uses. */
-import { decode, type PBNode } from '@ipld/dag-pb'
 import { concat } from '../blocks/bytes.ts'
+import { MemoryBudget } from '../blocks/memory-budget.ts'
 
 const VARINT = 0
 const LENGTH_DELIMITED = 2
+/** What a field takes in memory at most: a record of it, and its bytes as text. A tiny one counts for more. */
+const COST = { least: 256, record: 128, perByte: 2 } as const
 
 export type Field = readonly [number: number, value: number | Uint8Array]
 
@@ -17,40 +19,57 @@ export function encodeFields(fields: readonly Field[]): Uint8Array {
   )
 }
 
-export function decodeFields(bytes: Uint8Array): Field[] {
-  const fields: Field[] = []
-  const cursor = { at: 0 }
-  while (cursor.at < bytes.length) {
-    checkCount(fields, bytes)
-    const tag = readVarint(bytes, cursor)
-    const value = readVarint(bytes, cursor)
-    if (tag % 8 === VARINT) fields.push([tag >>> 3, value])
-    else if (tag % 8 === LENGTH_DELIMITED && value <= bytes.length - cursor.at) {
-      fields.push([tag >>> 3, bytes.subarray(cursor.at, (cursor.at += value))])
-    } else throw new TypeError('a protobuf field is cut off or of an unknown type')
+/** Reads a message a field at a time, and refuses one with more fields than memory should hold. */
+export class FieldReader {
+  readonly #bytes: Uint8Array
+  readonly #budget: MemoryBudget
+  #at = 0
+
+  constructor(bytes: Uint8Array, budget = new MemoryBudget(bytes, 'protobuf fields')) {
+    this.#bytes = bytes
+    this.#budget = budget
   }
-  return fields
-}
 
-/** The library's decoder, for a block that has no more links than its size has room for. */
-export function decodeDagPb(bytes: Uint8Array): PBNode {
-  decodeFields(bytes)
-  return decode(bytes)
-}
-
-/** A field of two bytes takes a hundred in memory. Real blocks of many fields have a CID in each. */
-function checkCount(items: readonly unknown[], bytes: Uint8Array): void {
-  if (items.length > 2 ** 16 + bytes.length / 32)
-    throw new TypeError('it has too many protobuf fields for its size')
-}
-
-export function decodePacked(bytes: Uint8Array): number[] {
-  const values: number[] = []
-  for (const cursor = { at: 0 }; cursor.at < bytes.length;) {
-    checkCount(values, bytes)
-    values.push(readVarint(bytes, cursor))
+  get position(): number {
+    return this.#at
   }
-  return values
+
+  get isDone(): boolean {
+    return this.#at >= this.#bytes.length
+  }
+
+  next(): Field {
+    const tag = this.#varint()
+    const value = this.#varint()
+    if (tag % 8 === VARINT) {
+      this.#budget.spend(COST.least)
+      return [tag >>> 3, value]
+    }
+    if (tag % 8 !== LENGTH_DELIMITED || value > this.#bytes.length - this.#at)
+      throw new TypeError('a protobuf field is cut off or of an unknown type')
+    this.#budget.spend(Math.max(COST.least, COST.record + COST.perByte * value))
+    return [tag >>> 3, this.#bytes.subarray(this.#at, (this.#at += value))]
+  }
+
+  /** The numbers in a packed field of this message. Each counts as one of its fields. */
+  unpack(packed: Uint8Array): number[] {
+    const values: number[] = []
+    for (const reader = new FieldReader(packed, this.#budget); !reader.isDone;) {
+      this.#budget.spend(COST.least)
+      values.push(reader.#varint())
+    }
+    return values
+  }
+
+  #varint(): number {
+    let value = 0
+    for (let scale = 1; !this.isDone && scale <= 2 ** 63; scale *= 128) {
+      const byte = this.#bytes[this.#at++]
+      value += (byte % 128) * scale
+      if (byte < 128) return value
+    }
+    throw new TypeError('a protobuf number is cut off or too long')
+  }
 }
 
 function encodeVarint(value: number): Uint8Array {
@@ -58,14 +77,4 @@ function encodeVarint(value: number): Uint8Array {
   let rest = value
   for (; rest >= 128; rest = Math.floor(rest / 128)) bytes.push((rest % 128) + 128)
   return Uint8Array.of(...bytes, rest)
-}
-
-function readVarint(bytes: Uint8Array, cursor: { at: number }): number {
-  let value = 0
-  for (let scale = 1; cursor.at < bytes.length && scale <= 2 ** 63; scale *= 128) {
-    const byte = bytes[cursor.at++]
-    value += (byte % 128) * scale
-    if (byte < 128) return value
-  }
-  throw new TypeError('a protobuf number is cut off or too long')
 }

@@ -1,3 +1,4 @@
+/** The public section behind the interface that both sections share. */
 import type { Blocks } from '../blocks/blocks.ts'
 import { codecOf, DAG_CBOR, type Link, RAW } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'

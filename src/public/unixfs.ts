@@ -1,16 +1,19 @@
-/**
- * UnixFS blocks. The ipfs-unixfs package throws on the packed sizes that rs-wnfs writes, so the
+/** Reads and writes UnixFS blocks. */
+
+/*
+ * The ipfs-unixfs package throws on the packed sizes that rs-wnfs writes, so the
  * small message inside each dag-pb node is read and written here.
  */
 import type { Blocks } from '../blocks/blocks.ts'
 import { fromBinary, utf8 } from '../blocks/bytes.ts'
 import { decoding } from '../blocks/cbor.ts'
-import { DAG_PB, type Link, toLink } from '../blocks/link.ts'
-import { decodeDagPb, decodeFields, decodePacked, encodeFields, type Field } from './protobuf.ts'
+import { DAG_PB, type Link } from '../blocks/link.ts'
+import { checkReadable } from '../blocks/memory-budget.ts'
+import { DagPbField, decodeDagPb, runsOf } from './dag-pb.ts'
+import { encodeFields, type Field, FieldReader } from './protobuf.ts'
 
 export const UnixfsType = { raw: 0, directory: 1, file: 2, symlink: 4 } as const
 const FieldNumber = { type: 1, data: 2, fileSize: 3, blockSizes: 4 } as const
-const DagPbField = { data: 1, link: 2 } as const
 const LinkField = { hash: 1, name: 2, treeSize: 3 } as const
 
 export interface UnixfsBlock {
@@ -40,22 +43,31 @@ export const sum = (numbers: readonly number[]): number => numbers.reduce((total
 
 export function decodeUnixfs(bytes: Uint8Array, link: Link): UnixfsBlock {
   return decoding(link, 'a UnixFS node', () => {
-    const { Data, Links } = decodeDagPb(bytes)
-    let type: number | undefined
-    let data: Uint8Array = new Uint8Array()
-    const blockSizes: number[] = []
-    for (const [number, value] of decodeFields(Data ?? data)) {
-      if (number === FieldNumber.type && typeof value === 'number') type = value
-      if (number === FieldNumber.data && typeof value !== 'number') data = value
-      if (number !== FieldNumber.blockSizes) continue
-      for (const size of typeof value === 'number' ? [value] : decodePacked(value)) blockSizes.push(size)
+    const { data, links } = decodeDagPb(bytes)
+    const treeSizes = links.map(({ treeSize }) => treeSize)
+    return {
+      ...readMessage(data ?? new Uint8Array()),
+      links: links.map((each) => each.link),
+      names: links.map(({ name }) => name),
+      treeSizes,
+      treeSize: bytes.length + sum(treeSizes),
     }
-    if (type === undefined) throw new TypeError('it has no type')
-    const treeSizes = Links.map(({ Tsize }) => Tsize ?? 0)
-    const links = Links.map(({ Hash }) => toLink(Hash))
-    const names = Links.map(({ Name }) => Name ?? '')
-    return { type, data, links, names, treeSizes, blockSizes, treeSize: bytes.length + sum(treeSizes) }
   })
+}
+
+function readMessage(message: Uint8Array): Pick<UnixfsBlock, 'type' | 'data' | 'blockSizes'> {
+  let type: number | undefined
+  let data: Uint8Array = new Uint8Array()
+  const blockSizes: number[] = []
+  for (const reader = new FieldReader(message); !reader.isDone;) {
+    const [number, value] = reader.next()
+    if (number === FieldNumber.type && typeof value === 'number') type = value
+    if (number === FieldNumber.data && typeof value !== 'number') data = value
+    if (number !== FieldNumber.blockSizes) continue
+    for (const size of typeof value === 'number' ? [value] : reader.unpack(value)) blockSizes.push(size)
+  }
+  if (type === undefined) throw new TypeError('it has no type')
+  return { type, data, blockSizes }
 }
 
 export function stageFileNode(blocks: Blocks, parts: readonly FilePart[], data?: Uint8Array): FilePart {
@@ -108,5 +120,6 @@ function stage(
   ])
   // DAG-PB puts the links first, though their field number is the higher.
   const bytes = encodeFields([...links, [DagPbField.data, encodeFields(fields)]])
+  checkReadable(bytes, runsOf)
   return { link: blocks.stage(DAG_PB, bytes), treeSize: bytes.length + sum(sizes) }
 }

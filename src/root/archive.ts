@@ -1,8 +1,9 @@
+/** Packs a root with its history into a CAR, and unpacks one into a store. */
 import type { CID } from 'multiformats/cid'
 import { Blocks, putAll, storeError } from '../blocks/blocks.ts'
 import { type CarBlock, type CarSource, decodeCar, encodeCar } from '../blocks/car.ts'
 import { hasCode, messageOf, WnfsError } from '../blocks/errors.ts'
-import { type Link, parseLink, toCid } from '../blocks/link.ts'
+import { isInline, type Link, parseLink, toCid } from '../blocks/link.ts'
 import { type Block, type Blockstore, MemoryBlockstore } from '../blocks/store.ts'
 import { breathe, Task, type TaskOptions } from '../blocks/task.ts'
 import { checkComplete, locate, Walk } from './reach.ts'
@@ -47,7 +48,7 @@ async function* blocksUnder(blocks: Blocks, root: Link, task: Task): AsyncGenera
     } catch (error) {
       throw locate(error, visit)
     }
-    if (visit.repeat) continue
+    if (visit.repeat || isInline(visit.link)) continue
     task.step(bytes.length)
     yield { link: visit.link, bytes }
     await breathe()

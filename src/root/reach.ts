@@ -1,3 +1,4 @@
+/** Walks every block that a root reaches, without a key. */
 import type { Blocks } from '../blocks/blocks.ts'
 import { hasCode, withPath, type WnfsError } from '../blocks/errors.ts'
 import { LIMITS } from '../blocks/limits.ts'
@@ -108,8 +109,8 @@ export function isLeftAtRemote(error: unknown, { role }: Visit): boolean {
   return hasCode(error, 'MISSING_BLOCK') && (role === 'content' || role === 'pretty' || role === 'extra')
 }
 
-/** Throws unless the store has every block under the root. Leaves are looked up but not read. */
-export async function checkComplete(blocks: Blocks, root: Link, options: ReachOptions = {}): Promise<void> {
+/** Throws unless the store has every block under the root, and gives the finished walk. Leaves are looked up but not read. */
+export async function checkComplete(blocks: Blocks, root: Link, options: ReachOptions = {}): Promise<Walk> {
   const task = new Task(options)
   const walk = new Walk()
   walk.add(root)
@@ -124,4 +125,5 @@ export async function checkComplete(blocks: Blocks, root: Link, options: ReachOp
     task.step()
     await breathe()
   }
+  return walk
 }

@@ -1,8 +1,9 @@
+/** Says which blocks a block links to, by the role that it has. */
 import { decoding } from '../blocks/cbor.ts'
-import { codecOf, DAG_PB, type Link, RAW, toLink } from '../blocks/link.ts'
+import { codecOf, DAG_PB, type Link, RAW } from '../blocks/link.ts'
 import { decodeLogEntry } from '../history/log.ts'
 import { forestLinks } from '../private/forest/forest.ts'
-import { decodeDagPb } from '../public/protobuf.ts'
+import { decodeDagPb } from '../public/dag-pb.ts'
 import { decodePublicBlock } from '../public/node.ts'
 import { decodeUnixfs } from '../public/unixfs.ts'
 import { decodeRoot } from './root-block.ts'
@@ -82,9 +83,9 @@ function ofNode(link: Link, bytes: Uint8Array): Reference[] {
 /** In UnixFS only a directory names its links, so a link without a name leads into a file. */
 function ofDagPb(role: Role, link: Link, bytes: Uint8Array): Reference[] {
   return decoding(link, 'a UnixFS node', () =>
-    decodeDagPb(bytes).Links.map(({ Hash, Name }) => {
-      const isContent = role === 'pretty' && (!Name || Hash.code === RAW)
-      return { link: toLink(Hash), role: isContent ? 'content' : role }
+    decodeDagPb(bytes).links.map(({ link: child, name }) => {
+      const isContent = role === 'pretty' && (!name || codecOf(child) === RAW)
+      return { link: child, role: isContent ? 'content' : role }
     }),
   )
 }

@@ -1,10 +1,11 @@
+/** Reads and writes the root block, and reads Nest's. */
 import type { Blocks } from '../blocks/blocks.ts'
 import { asLink, asMap, checkVersion, decodeCbor, decoding, optional } from '../blocks/cbor.ts'
 import { CborWriter } from '../blocks/cbor-writer.ts'
-import { codecOf, DAG_CBOR, DAG_PB, type Link, toLink } from '../blocks/link.ts'
+import { codecOf, DAG_CBOR, DAG_PB, type Link } from '../blocks/link.ts'
 import { decodeText } from '../blocks/text.ts'
 import type { PrivateLinks } from '../private/tree.ts'
-import { decodeDagPb } from '../public/protobuf.ts'
+import { decodeDagPb } from '../public/dag-pb.ts'
 
 const WHAT = 'the root of a WNFS file system'
 
@@ -54,7 +55,7 @@ export function decodeRoot(bytes: Uint8Array, link: Link): Root {
 
 function decodeNestRoot(bytes: Uint8Array, link: Link): Root {
   return decoding(link, WHAT, () => {
-    const links = new Map(decodeDagPb(bytes).Links.map(({ Name, Hash }) => [Name, toLink(Hash)]))
+    const links = new Map(decodeDagPb(bytes).links.map((each) => [each.name, each.link]))
     const take = (name: string): Link => {
       const found = links.get(name)
       if (!found) throw new TypeError(`it has no link named ${name}`)

@@ -1,3 +1,4 @@
+/** Checks all that a root reaches, and reports every problem. */
 import type { CID } from 'multiformats/cid'
 import { Blocks } from '../blocks/blocks.ts'
 import { type ErrorCode, hasCode } from '../blocks/errors.ts'
@@ -40,49 +41,72 @@ export async function verify(
   root: CID | string,
   options: VerifyOptions = {},
 ): Promise<VerifyReport> {
-  const blocks = new Blocks(blockstore)
-  const task = new Task(options)
-  const report: VerifyReport = { ok: true, blocks: 0, bytes: 0, problems: [] }
-  const reported = new Set<string>()
-  const note = (error: unknown): void => {
+  const verification = new Verification(new Blocks(blockstore), options)
+  const derived = await verification.readAll(parseLink(root))
+  // Last, so that a damaged block is reported under its own path and not that of a merge above it.
+  await verification.recomputeAll(derived)
+  return verification.report
+}
+
+class Verification {
+  readonly report: VerifyReport = { ok: true, blocks: 0, bytes: 0, problems: [] }
+  readonly #blocks: Blocks
+  readonly #task: Task
+  readonly #isPartial: boolean
+  readonly #reported = new Set<string>()
+
+  constructor(blocks: Blocks, options: VerifyOptions) {
+    this.#blocks = blocks
+    this.#task = new Task(options)
+    this.#isPartial = options.partial ?? false
+  }
+
+  /** Gives the blocks that are to be recomputed. */
+  async readAll(root: Link): Promise<Visit[]> {
+    const derived: Visit[] = []
+    const walk = new Walk()
+    walk.add(root)
+    for (let visit = walk.next(); visit; visit = walk.next()) {
+      try {
+        const bytes = await this.#blocks.get(visit.link)
+        walk.expand(visit, bytes)
+        if (isDerived(visit, bytes)) derived.push(visit)
+        if (!visit.repeat) this.#count(bytes)
+      } catch (error) {
+        if (!(this.#isPartial && isLeftAtRemote(error, visit))) this.#note(locate(error, visit))
+      }
+      await breathe()
+    }
+    return derived
+  }
+
+  async recomputeAll(derived: Visit[]): Promise<void> {
+    for (const visit of derived) {
+      try {
+        await recompute(this.#blocks, visit)
+      } catch (error) {
+        if (!(this.#isPartial && visit.role === 'root' && hasCode(error, 'MISSING_BLOCK')))
+          this.#note(locate(error, visit))
+      }
+      this.#task.step()
+      await breathe()
+    }
+  }
+
+  #count(bytes: Uint8Array): void {
+    this.report.blocks++
+    this.report.bytes += bytes.length
+    this.#task.step(bytes.length)
+  }
+
+  #note(error: unknown): void {
     if (!isDamage(error)) throw error
     const { code, message, cid, path } = error
     const identity = `${code} ${cid?.toString() ?? message}`
-    if (!reported.has(identity)) report.problems.push({ code, message, cid, path })
-    reported.add(identity)
-    report.ok = false
+    if (!this.#reported.has(identity)) this.report.problems.push({ code, message, cid, path })
+    this.#reported.add(identity)
+    this.report.ok = false
   }
-
-  const derived: Visit[] = []
-  const walk = new Walk()
-  walk.add(parseLink(root))
-  for (let visit = walk.next(); visit; visit = walk.next()) {
-    try {
-      const bytes = await blocks.get(visit.link)
-      walk.expand(visit, bytes)
-      if (isDerived(visit, bytes)) derived.push(visit)
-      if (visit.repeat) continue
-      report.blocks++
-      report.bytes += bytes.length
-      task.step(bytes.length)
-    } catch (error) {
-      if (!(options.partial && isLeftAtRemote(error, visit))) note(locate(error, visit))
-    }
-    await breathe()
-  }
-
-  // Last, so that a damaged block is reported under its own path and not that of a merge above it.
-  for (const visit of derived) {
-    try {
-      await recompute(blocks, visit)
-    } catch (error) {
-      if (!(options.partial && visit.role === 'root' && hasCode(error, 'MISSING_BLOCK')))
-        note(locate(error, visit))
-    }
-    task.step()
-    await breathe()
-  }
-  return report
 }
 
 /** Whether the block claims to be, or to hold, a function of other blocks. */

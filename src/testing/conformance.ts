@@ -1,4 +1,6 @@
+/** The acceptance checks for a block store. */
 import { blake3 } from '@noble/hashes/blake3.js'
+import { sha512 } from '@noble/hashes/sha2.js'
 import { CID } from 'multiformats/cid'
 import { create as createDigest } from 'multiformats/hashes/digest'
 import { putAll } from '../blocks/blocks.ts'
@@ -9,6 +11,7 @@ import type { Block, Blockstore } from '../blocks/store.ts'
 import { FileSystem } from '../index.ts'
 import { readWhole } from './faulty-store.ts'
 
+const SHA2_512 = 0x13
 const BLAKE3 = 0x1e
 
 const CHECKS: Record<string, (store: Blockstore) => Promise<void>> = {
@@ -56,6 +59,7 @@ const CHECKS: Record<string, (store: Blockstore) => Promise<void>> = {
       blockOf(noise(11), DAG_PB),
       blockOf(noise(12), DAG_CBOR),
       { cid: CID.createV1(RAW, createDigest(BLAKE3, blake3(noise(13)))), bytes: noise(13) },
+      { cid: CID.createV1(RAW, createDigest(SHA2_512, sha512(noise(15)))), bytes: noise(15) },
       { ...cidV0, cid: cidV0.cid.toV0() },
     ])
   },

@@ -2,6 +2,8 @@
 import { CID } from 'multiformats/cid'
 import { equalBytes, isBytes } from '../blocks/bytes.ts'
 import { asMap, encodeCbor } from '../blocks/cbor.ts'
+import { CborLink } from '../blocks/dag-cbor.ts'
+import { toCid } from '../blocks/link.ts'
 
 export type MetadataValue =
   | null
@@ -29,6 +31,7 @@ export function copyValue(value: unknown, depth = 0): MetadataValue {
     throw new TypeError(`metadata cannot hold ${typeof value === 'number' ? value : typeof value}`)
   if (depth > MAX_NESTING) throw new TypeError(`metadata is nested deeper than ${MAX_NESTING} levels`)
   if (isBytes(value)) return new Uint8Array(value)
+  if (value instanceof CborLink) return toCid(value.link)
   if (Array.isArray(value)) return Array.from(value, (item) => copyValue(item, depth + 1))
   if (!(value instanceof Map) && Object.prototype.toString.call(value) !== '[object Object]') {
     const cid = CID.asCID(value)

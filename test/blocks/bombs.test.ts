@@ -1,18 +1,67 @@
-import { expect, test } from 'vitest'
-import { decodeValue } from '../../src/blocks/cbor-values.ts'
-import { decodeDagPb } from '../../src/public/protobuf.ts'
+import { execFileSync } from 'node:child_process'
+import { rmSync } from 'node:fs'
+import * as dagPb from '@ipld/dag-pb'
+import { afterAll, beforeAll, expect, test } from 'vitest'
+import { checkCborItems } from '../../src/blocks/cbor-guard.ts'
+import { CborLink, encodeCbor } from '../../src/blocks/dag-cbor.ts'
+import { linkFor, RAW, toCid } from '../../src/blocks/link.ts'
+import { checkReadable } from '../../src/blocks/memory-budget.ts'
+import { entryLengthAt } from '../../src/private/entry-layout.ts'
+import { decodeDagPb } from '../../src/public/dag-pb.ts'
+import { bundleScript } from '../node/support.ts'
 
-test.each([
-  ['maps', 0xa0],
-  ['lists', 0x80],
-  ['byte strings', 0x40],
-  ['numbers', 0x00],
-])('2 MiB of empty %s are refused before they fill the memory', (_, item) => {
-  const bytes = new Uint8Array(5 + 2 ** 21).fill(item)
-  bytes.set([0x9a, 0, 0x20, 0, 0])
-  expect(() => decodeValue(bytes)).toThrow('too many CBOR items')
+let script: string
+beforeAll(() => void (script = bundleScript(new URL('decode-bombs.ts', import.meta.url))))
+afterAll(() => rmSync(script))
+
+/** Throws if the process runs out of memory. */
+function underSmallHeap(job: string): string[] {
+  const options = ['--max-old-space-size=256', script, job]
+  return execFileSync(process.execPath, options, { encoding: 'utf8' }).trim().split('\n')
+}
+
+const link = linkFor(RAW, new Uint8Array())
+
+test('blocks of very many tiny items are refused under a heap of 256 MB', () => {
+  const lines = underSmallHeap('bombs')
+  expect(lines).toHaveLength(21)
+  for (const line of lines) expect(line).toMatch(/INVALID_DATA .*(too many|nested deeper)/)
 })
 
-test('so are 2 MiB of empty dag-pb links', () => {
-  expect(() => decodeDagPb(Buffer.alloc(2 ** 21, '1200', 'hex'))).toThrow('too many protobuf fields')
+test('the most that the guard lets through fits in that heap', () => {
+  const lines = underSmallHeap('nearMisses')
+  expect(lines).toHaveLength(4)
+  for (const line of lines) expect(line).toMatch(/the block should be a map/)
+})
+
+test('wide directories are read under that heap', () => {
+  expect(underSmallHeap('realBlocks')).toEqual(['private: read', 'public: read', 'pretty: read'])
+})
+
+test('a private directory as wide as a block can hold passes the guard', () => {
+  const [key, temporalKey] = [new Uint8Array(32), new Uint8Array(40)]
+  const value = encodeCbor({ label: key, contentCid: new CborLink(link), snapshotKey: key, temporalKey })
+  const entry = Buffer.concat([encodeCbor('name'), value])
+  const bytes = Buffer.concat([Buffer.of(0xba, 0, 5, 0, 0), Buffer.alloc(0x50000 * entry.length, entry)])
+  expect(() => checkCborItems(bytes, entryLengthAt)).not.toThrow()
+  expect(() => checkReadable(bytes, checkCborItems)).toThrow(
+    expect.objectContaining({ code: 'LIMIT_EXCEEDED' }),
+  )
+})
+
+test('a dag-pb node that is decoded in runs is read, or refused, as the library does', () => {
+  const names = Array.from({ length: 2048 }, (_, i) => String(1000 + i))
+  const links = dagPb.encode({ Links: names.map((Name, Tsize) => ({ Hash: toCid(link), Name, Tsize })) })
+  const data = dagPb.encode({ Data: Uint8Array.of(7), Links: [] })
+  const expected = {
+    data: Uint8Array.of(7),
+    links: names.map((name, treeSize) => ({ link, name, treeSize })),
+  }
+  const joined = (...parts: Uint8Array[]) => new Uint8Array(Buffer.concat(parts))
+  expect(decodeDagPb(joined(links, data))).toEqual(expected)
+  expect(decodeDagPb(joined(data, links))).toEqual(expected)
+  for (const bytes of [joined(links, data, links), joined(data, links, data)]) {
+    expect(() => dagPb.decode(bytes)).toThrow('duplicate')
+    expect(() => decodeDagPb(bytes)).toThrow('should stand once')
+  }
 })

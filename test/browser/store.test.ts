@@ -12,6 +12,26 @@ test('the block store passes the conformance suite', async () => {
   expect(passed).toContain('carries a file system through a merge and a reopening')
 })
 
+test('IPFS tools share the blocks, and can delete only their own', async () => {
+  const page = await site.tab()
+  const outcome = await page.evaluate(async () => {
+    await sdk.checkBlockstore(async () => (await sdk.openStore(crypto.randomUUID())).ipfsBlockstore)
+    const store = await sdk.openStore('shared')
+    const { ipfsBlockstore } = store
+    const [fs, other] = [await sdk.FileSystem.create(store), await sdk.FileSystem.create()]
+    await fs.write('/public/a', 'a')
+    await ipfsBlockstore.put(other.root, (await other.blockstore.get(other.root)) as Uint8Array)
+    await ipfsBlockstore.put(fs.root, ipfsBlockstore.get(fs.root))
+    const wasShared = await store.blockstore.has(other.root)
+    for await (const { cid } of ipfsBlockstore.getAll()) await ipfsBlockstore.delete(cid)
+    const error = await Promise.resolve(ipfsBlockstore.get(other.root).next()).catch(
+      ({ name }: Error) => name,
+    )
+    return [wasShared, error, (await sdk.verify(store.blockstore, fs.root)).ok]
+  })
+  expect(outcome).toEqual([true, 'NotFoundError', true])
+})
+
 test('files, head and state survive a reload and a restart of the browser', async () => {
   const page = await site.tab()
   const { key, root } = await page.evaluate(async () => {

@@ -69,13 +69,13 @@ export async function textsIn(reader: Reader, path: string, prefix = ''): Promis
   return texts
 }
 
-/** Bundles writer.ts where its imports resolve. Returns the script, which the caller removes. */
-export function bundleWriter(): string {
+/** Bundles a program where its imports resolve. Returns the script, which the caller removes. */
+export function bundleScript(entry: URL): string {
   const outfile = fileURLToPath(
-    new URL(`../../node_modules/.cache/writer-${crypto.randomUUID()}.mjs`, import.meta.url),
+    new URL(`../../node_modules/.cache/script-${crypto.randomUUID()}.mjs`, import.meta.url),
   )
   buildSync({
-    entryPoints: [fileURLToPath(new URL('store/writer.ts', import.meta.url))],
+    entryPoints: [fileURLToPath(entry)],
     outfile,
     bundle: true,
     platform: 'node',

@@ -1,11 +1,17 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { DAG_CBOR, linkFor, RAW } from '../../src/blocks/link.ts'
+import { Blocks } from '../../src/blocks/blocks.ts'
+import { DAG_CBOR, type Link, linkFor, RAW, toCid } from '../../src/blocks/link.ts'
+import { MemoryBlockstore } from '../../src/blocks/store.ts'
 import { decodePublicBlock, encodePublicBlock } from '../../src/public/node.ts'
-import { create } from '../support/replicas.ts'
+import { stageRoot } from '../../src/root/root-block.ts'
 
-const links = fc.nat().map((n) => linkFor(RAW, Buffer.from(`${n}`)))
+const links = fc.oneof(
+  fc.nat().map((n) => linkFor(RAW, Buffer.from(`${n}`))),
+  // Identity CIDs, for links of other lengths.
+  fc.nat(127).map((n) => `\x01\x55\x00${String.fromCharCode(n)}${'x'.repeat(n)}` as Link),
+)
 const counts = fc.oneof(fc.nat(300), fc.nat(70_000), fc.maxSafeNat())
 const names = fc
   .string({ unit: 'binary', minLength: 1, maxLength: 80 })
@@ -50,9 +56,21 @@ test('the fast encoder writes the bytes that @ipld/dag-cbor writes, and they dec
   fc.assert(property, { seed: 1, numRuns: 300 })
 })
 
-test('root blocks are canonical too', async () => {
-  for (const options of [{}, { deletes: 'apply', pretty: true } as const]) {
-    const fs = await create(options)
-    expect(isCanonical((await fs.blockstore.get(fs.root)) as Uint8Array)).toBe(true)
-  }
+test('a root block has the bytes that @ipld/dag-cbor writes', () => {
+  const roots = fc.record(
+    { public: links, exchange: links, forest: links, pretty: links, privateLog: links, loggedForest: links },
+    { requiredKeys: ['public', 'exchange', 'forest'] },
+  )
+  const property = fc.property(roots, fc.boolean(), (fields, applyDeletes) => {
+    const cids = Object.fromEntries(Object.entries(fields).map(([key, link]) => [key, toCid(link)]))
+    const expected = dagCbor.encode({ ...cids, version: '1.0.0', ...(applyDeletes && { deletes: 'apply' }) })
+    const root = stageRoot(new Blocks(new MemoryBlockstore()), {
+      privateLog: undefined,
+      loggedForest: undefined,
+      ...fields,
+      applyDeletes,
+    })
+    expect(root.link).toBe(linkFor(DAG_CBOR, expected))
+  })
+  fc.assert(property, { seed: 2, numRuns: 300 })
 })

@@ -1,4 +1,5 @@
 import * as dagCbor from '@ipld/dag-cbor'
+import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { DAG_CBOR, linkFor, RAW, toCid } from '../../src/blocks/link.ts'
 import { decodeAnyNode, encodePublicBlock } from '../../src/public/node.ts'
@@ -26,6 +27,25 @@ const SAMPLES = [
 
 test('plain nodes are read as the full decoder reads them', () => {
   for (const bytes of SAMPLES) expect(plain(bytes)).toEqual(full(bytes))
+})
+
+test('so are random ones, and one with a random byte changed is read alike or left to the library', () => {
+  const counts = fc.oneof(fc.nat(300), fc.nat(70_000), fc.nat(2 ** 32 - 1))
+  const shared = fc.record({
+    metadata: fc.record({ created: counts, modified: counts }),
+    previous: fc.constantFrom([], [cid]),
+  })
+  const names = fc.array(fc.stringMatching(/^[\w ~][\w .~]{0,60}$/), { maxLength: 30, size: 'max' })
+  const nodes = fc.oneof(
+    fc.tuple(shared, counts).map(([more, size]) => file({ ...more, size })),
+    fc.tuple(shared, counts, names).map(([more, time, entries]) => directory(entries, { ...more, time })),
+  )
+  const property = fc.property(nodes, fc.nat(), fc.nat(255), (bytes, place, byte) => {
+    expect(plain(bytes)).toEqual(full(bytes))
+    const changed = bytes.with(place % bytes.length, byte)
+    if (plain(changed)) expect(plain(changed)).toEqual(full(changed))
+  })
+  fc.assert(property, { seed: 1, numRuns: 500 })
 })
 
 test('a node with a byte changed, cut off or added is left to the full decoder, or read as that reads it', () => {

@@ -1,3 +1,4 @@
+/** A CAR file on the disk as a read-only block store. */
 import { closeSync, constants, fstatSync, openSync } from 'node:fs'
 import type { CID } from 'multiformats/cid'
 import { Blocks } from '../../blocks/blocks.ts'

@@ -1,3 +1,4 @@
+/** Checks LMDB's data file before it is mapped. */
 import { fstatSync } from 'node:fs'
 import { pathError } from '../../blocks/errors.ts'
 import { readAt } from '../disk.ts'

@@ -1,3 +1,4 @@
+/** An LMDB database whose failures come out as errors of this package. */
 import { accessSync, closeSync, constants, openSync, rmSync, statSync, writeSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import type * as Lmdb from 'lmdb'

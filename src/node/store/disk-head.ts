@@ -1,3 +1,4 @@
+/** The current root of a disk store, shared by all processes. */
 import { type FSWatcher, utimesSync, watch } from 'node:fs'
 import { join } from 'node:path'
 import type { CID } from 'multiformats/cid'

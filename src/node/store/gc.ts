@@ -1,29 +1,23 @@
-import { fromBinary, toBinary } from '../../blocks/bytes.ts'
+/** Removes the blocks that nothing reaches, while others go on writing. */
+import { fromBinary } from '../../blocks/bytes.ts'
 import { WnfsError } from '../../blocks/errors.ts'
-import { blockError, type Link, parseLink, verifyBlock } from '../../blocks/link.ts'
+import { blockError, inlineBlock, type Link, parseLink, verifyBlock } from '../../blocks/link.ts'
 import { breathe, checkSignal, Task } from '../../blocks/task.ts'
 import { isDamage, isLeftAtRemote, locate, type Visit, Walk } from '../../root/reach.ts'
 import { isLeaf } from '../../root/references.ts'
 import type { GcOptions, GcResult } from '../api.ts'
 import { heldIn } from './lease.ts'
-import { readHead, readSweep, type Tables, writeSweep } from './tables.ts'
+import { pinnedIn } from './pins.ts'
+import { listBlocks, readHead, readSweep, type Tables, writeSweep } from './tables.ts'
 
 /** Marks while others go on writing. Then, as the only writer, it marks what they added and sweeps. */
 export async function collectGarbage(tables: Tables, options: GcOptions = {}): Promise<GcResult> {
-  const { keep = [], partial = false, dryRun, signal } = options
+  const { keep = [], partial = false, dryRun = false, signal } = options
   const task = new Task(options)
   const walk = new Walk()
   try {
-    tables.refresh()
-    const candidates = Array.from(tables.keys('blocks'), (key) => toBinary(key) as Link)
-    const head = readHead(tables)
-    const roots = [...keep.map(parseLink), ...(head ? [head] : [])]
-    if (roots.length === 0) {
-      throw new WnfsError(
-        'NOT_FOUND',
-        'The store has no head and no root was named to keep, so nothing was removed',
-      )
-    }
+    const candidates = listBlocks(tables)
+    const roots = rootsToKeep(tables, keep.map(parseLink))
     for (const root of roots) walk.add(root)
     for (let visit = walk.next(); visit; visit = walk.next()) {
       mark(tables, walk, visit, partial)
@@ -31,23 +25,42 @@ export async function collectGarbage(tables: Tables, options: GcOptions = {}): P
       await breathe()
     }
     checkSignal(signal)
-
     return tables.write(() => {
       markFrom(tables, walk, readHead(tables) ?? roots[0], partial)
-      const unreached = candidates.filter((link) => !walk.has(link))
-      const garbage = withoutHeld(tables, walk, unreached)
-      let bytes = 0
-      for (const key of garbage.map(fromBinary)) {
-        bytes += tables.size('blocks', key) ?? 0
-        if (!dryRun) tables.remove('blocks', key)
-      }
-      if (!dryRun && garbage.length > 0) writeSweep(tables, { count: readSweep(tables).count + 1, partial })
-      const kept = candidates.length - unreached.length
-      return { removed: garbage.length, bytes, kept, held: unreached.length - garbage.length }
+      return sweep(tables, walk, candidates, { dryRun, partial })
     })
   } catch (error) {
     throw explained(error, 'Nothing was removed, because a version to keep is damaged')
   }
+}
+
+function rootsToKeep(tables: Tables, named: Link[]): Link[] {
+  const head = readHead(tables)
+  if (head) return [...named, head]
+  if (named.length > 0) return named
+  throw new WnfsError(
+    'NOT_FOUND',
+    'The store has no head and no root was named to keep, so nothing was removed',
+  )
+}
+
+/** Call it inside a write, once the walk has marked all that is to be kept. */
+function sweep(
+  tables: Tables,
+  walk: Walk,
+  candidates: Link[],
+  { dryRun, partial }: { dryRun: boolean; partial: boolean },
+): GcResult {
+  const unreached = candidates.filter((link) => !walk.has(link))
+  const garbage = withoutHeld(tables, walk, unreached)
+  let bytes = 0
+  for (const key of garbage.map(fromBinary)) {
+    bytes += tables.size('blocks', key) ?? 0
+    if (!dryRun) tables.remove('blocks', key)
+  }
+  if (!dryRun && garbage.length > 0) writeSweep(tables, { count: readSweep(tables).count + 1, partial })
+  const kept = candidates.length - unreached.length
+  return { removed: garbage.length, bytes, kept, held: unreached.length - garbage.length }
 }
 
 function withoutHeld(tables: Tables, walk: Walk, links: Link[]): Link[] {
@@ -61,7 +74,8 @@ function withoutHeld(tables: Tables, walk: Walk, links: Link[]): Link[] {
       if (!isDamage(error)) throw error
     }
   }
-  return links.filter((link) => !walk.has(link) && !held.block.has(link))
+  const pinned = pinnedIn(tables)
+  return links.filter((link) => !walk.has(link) && !held.block.has(link) && !pinned.has(link))
 }
 
 /** How long after a sweep a change may still arrive that was begun before it. */
@@ -114,7 +128,7 @@ function mark(tables: Tables, walk: Walk, visit: Visit, partial: boolean): void 
   const key = fromBinary(link)
   try {
     if (isLeaf(role, link) && tables.has('blocks', key)) return
-    const bytes = tables.get('blocks', key)
+    const bytes = inlineBlock(link) ?? tables.get('blocks', key)
     if (!bytes) throw blockError('MISSING_BLOCK', link, 'is not in the store')
     verifyBlock(link, bytes)
     walk.expand(visit, bytes)

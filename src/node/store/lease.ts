@@ -1,3 +1,4 @@
+/** Tells the collector what the open stores of a folder are using. */
 import { appendFileSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Link } from '../../blocks/link.ts'
@@ -27,7 +28,11 @@ export class Lease {
   }
 
   hold(kind: Kind, links: Link[]): void {
-    const records = links.map((link) => TAGS[kind] + String.fromCharCode(link.length) + link).join('')
+    // A record has one byte for the length, and no version links to a longer CID.
+    const records = links
+      .filter((link) => link.length < 256)
+      .map((link) => TAGS[kind] + String.fromCharCode(link.length) + link)
+      .join('')
     try {
       appendFileSync(this.#currentFile(), records, 'latin1')
     } catch (error) {

@@ -1,3 +1,4 @@
+/** Makes a folder a store, or checks that it is one of the right kind and version. */
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { threadId } from 'node:worker_threads'

@@ -1,12 +1,16 @@
+/** Opens a durable store in a folder. */
 import { hash } from 'node:crypto'
+import type { Blockstore as InterfaceBlockstore } from 'interface-blockstore'
 import type { CID } from 'multiformats/cid'
 import { blockError, toLink } from '../../blocks/link.ts'
 import type { Block, Blockstore, State, Store } from '../../blocks/store.ts'
+import { IpfsBlockstore } from '../../root/ipfs-blockstore.ts'
 import { leavesContentAtRemote } from '../../sync/replica/remote-record.ts'
 import type { GcOptions, GcResult } from '../api.ts'
 import { DiskHead } from './disk-head.ts'
 import { collectGarbage } from './gc.ts'
 import { Lease } from './lease.ts'
+import { pinsIn } from './pins.ts'
 import { openTables, type Tables } from './tables.ts'
 
 /** For `openStore`. */
@@ -30,6 +34,8 @@ export interface DiskStore extends Store {
   /** An absolute path. */
   directory: string
   blockstore: DiskBlockstore
+  /** The same blocks as a full `interface-blockstore`, for Helia and other IPFS tools. */
+  ipfsBlockstore: InterfaceBlockstore
   /** Removes the blocks that nothing reaches. Needs no key, and other processes may go on writing. */
   gc(options?: GcOptions): Promise<GcResult>
 }
@@ -44,6 +50,7 @@ export async function openStore(directory: string, options: OpenStoreOptions = {
   return {
     directory: tables.directory,
     blockstore,
+    ipfsBlockstore: new IpfsBlockstore({ blockstore, head }, pinsIn(tables)),
     head,
     state,
     gc: async ({ partial, ...rest } = {}) =>

@@ -1,8 +1,9 @@
+/** How blocks and bookkeeping are laid out in a disk store's database. */
 import { fromBinary, toBinary, utf8 } from '../../blocks/bytes.ts'
 import type { Link } from '../../blocks/link.ts'
 import { type Database, openDatabase } from './database.ts'
 
-/** `blocks` is keyed by CID, `state` by the SHA-256 of a key, and `meta` by the names below. */
+/** `blocks` is keyed by CID, `state` by the SHA-256 of a key, and `meta` by the names below and by pins. */
 export type Tables = Database<'blocks' | 'state' | 'meta'>
 
 /** What the last collection that removed something left behind. */
@@ -16,6 +17,11 @@ const SWEEP = utf8('sweep')
 
 export function openTables(directory: string, create: boolean | undefined): Promise<Tables> {
   return openDatabase(directory, { kind: 'replica', version: 1, tables: ['blocks', 'state', 'meta'], create })
+}
+
+export function listBlocks(tables: Tables): Link[] {
+  tables.refresh()
+  return Array.from(tables.keys('blocks'), (key) => toBinary(key) as Link)
 }
 
 export function readHead(tables: Tables): Link | undefined {

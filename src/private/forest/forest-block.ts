@@ -1,30 +1,24 @@
-// The forest's top block: {structure: "hamt", version, root: Node, accumulator: {modulus, generator}}.
+/** The forest's top block: {structure: "hamt", version, root: Node, accumulator: {modulus, generator}}. */
 import { asBytes, asMap, checkVersion, decodeCbor, encodeCbor } from '../../blocks/cbor.ts'
 import type { Link } from '../../blocks/link.ts'
-import { encodeNode } from './hamt-encode.ts'
 import {
   checkPlace,
   type Entry,
   type HamtNode,
+  nodeValue,
   readChildEntries,
   readEntries,
   withRoutes,
 } from './hamt-node.ts'
 import { NAME_BYTES, type Setup } from '../keys/names.ts'
 
-/** A map of four fields, and the key that sorts first: `root`. */
-const OPENING = Uint8Array.of(0xa4, 0x64, 0x72, 0x6f, 0x6f, 0x74)
-const closings = new WeakMap<Setup, Uint8Array>()
-
-export function encodeForestBlock(root: HamtNode, setup: Setup): Uint8Array {
-  let closing = closings.get(setup)
-  if (!closing) {
-    const accumulator = { modulus: setup.modulus, generator: setup.generator }
-    // The other three fields, without the head of their own map.
-    closing = encodeCbor({ version: '0.1.0', structure: 'hamt', accumulator }).subarray(1)
-    closings.set(setup, closing)
-  }
-  return encodeNode(root, OPENING, closing)
+export function encodeForestBlock(root: HamtNode, { modulus, generator }: Setup): Uint8Array {
+  return encodeCbor({
+    structure: 'hamt',
+    version: '0.1.0',
+    root: nodeValue(root),
+    accumulator: { modulus, generator },
+  })
 }
 
 export function decodeForestBlock(bytes: Uint8Array, link: Link): { root: HamtNode; setup: Setup } {

@@ -1,3 +1,4 @@
+/** The private forest: a map from names to sets of ciphertexts. */
 import type { Blocks } from '../../blocks/blocks.ts'
 import { equalBytes } from '../../blocks/bytes.ts'
 import { WnfsError } from '../../blocks/errors.ts'

@@ -1,4 +1,6 @@
-// One node of the forest's hash array mapped trie, and its encoding:
+/** One node of the forest's hash array mapped trie, and how it is written and read. */
+
+// Its encoding:
 //
 //   Node    = [bitmask (2 bytes, little-endian), [Pointer]]
 //   Pointer = CID of a Node | [[name (256 bytes), [CID]]]
@@ -6,6 +8,7 @@
 // The shape follows from the contents alone: a slot is a bucket up to three pairs, and a child beyond.
 import type { Blocks } from '../../blocks/blocks.ts'
 import { asBytes, asLink, asLinks, asList, decodeCbor } from '../../blocks/cbor.ts'
+import { CborLink } from '../../blocks/dag-cbor.ts'
 import { blockError, codecOf, DAG_CBOR, type Link } from '../../blocks/link.ts'
 import { labelOf, NAME_BYTES } from '../keys/names.ts'
 
@@ -38,6 +41,22 @@ export function routeOf(label: Uint8Array): Route {
 
 export function below(route: Route, slot: number): Route {
   return route + String.fromCharCode(slot)
+}
+
+/** The node as a value for `encodeCbor`. */
+export function nodeValue(node: HamtNode<Entry>): unknown {
+  let mask = 0
+  const pointers: unknown[] = []
+  node.forEach((slot, i) => {
+    if (slot === undefined) return
+    mask |= 1 << i
+    pointers.push(typeof slot === 'string' ? new CborLink(slot) : slot.map(pairValue))
+  })
+  return [Uint8Array.of(mask & 0xff, mask >> 8), pointers]
+}
+
+function pairValue({ name, values }: Entry): unknown {
+  return [name, values.map((value) => new CborLink(value))]
 }
 
 /** Checks all that can be checked without hashing names. For use inside `decodeCbor`. */

@@ -1,3 +1,4 @@
+/** Looks a label up in the forest's trie, and tells whether one trie contains or overlaps another. */
 import type { Blocks } from '../../blocks/blocks.ts'
 import { breathe } from '../../blocks/task.ts'
 import { below, type HamtNode, loadChild, type Pair, type Route, type Slot, SLOTS } from './hamt-node.ts'

@@ -1,13 +1,15 @@
+/** Unites nodes of the forest's trie, which is also how pairs are inserted. */
 import type { Blocks } from '../../blocks/blocks.ts'
+import { encodeCbor } from '../../blocks/cbor.ts'
 import { blockError, DAG_CBOR, type Link } from '../../blocks/link.ts'
 import { breathe } from '../../blocks/task.ts'
-import { encodeNode } from './hamt-encode.ts'
 import {
   below,
   BUCKET_PAIRS,
   decodeChild,
   type HamtNode,
   loadChild,
+  nodeValue,
   type Pair,
   repeatedChild,
   type Route,
@@ -68,7 +70,7 @@ async function uniteChildren(
   const kept = nodes.findIndex((input) => input.every((slot, i) => sameSlot(slot, node[i])))
   if (kept >= 0) return links[kept]
 
-  const bytes = encodeNode(node)
+  const bytes = encodeCbor(nodeValue(node))
   const link = blocks.stage(DAG_CBOR, bytes)
   for (const replaced of links) blocks.forget(replaced)
   blocks.remember(link, decodeChild, { node, route }, bytes.length)

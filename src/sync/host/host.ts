@@ -8,6 +8,7 @@ import type { Tree } from '../protocol/children.ts'
 import { blocksUnder } from '../protocol/descend.ts'
 import { difference } from '../protocol/difference.ts'
 import { applyPatches, withPatches } from '../protocol/forest-patch.ts'
+import { withInlineBlocks } from '../protocol/inline-blocks.ts'
 import { offerHead } from './head-clock.ts'
 import {
   MESSAGE_LIMITS,
@@ -41,7 +42,7 @@ export class Host {
     storage: HostStorage,
     { maxRequestBytes = 2 ** 30, maxHeads = MESSAGE_LIMITS.heads }: HostLimits = {},
   ) {
-    this.#storage = storage
+    this.#storage = withInlineBlocks(storage)
     this.#maxRequestBytes = maxRequestBytes
     this.#maxHeads = Math.min(maxHeads, MESSAGE_LIMITS.heads)
   }

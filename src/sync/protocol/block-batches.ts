@@ -1,3 +1,4 @@
+/** Reads, looks up and stores blocks in batches. */
 import { Blocks, putAll, storeError } from '../../blocks/blocks.ts'
 import { Cache } from '../../blocks/cache.ts'
 import { hasCode, WnfsError } from '../../blocks/errors.ts'

@@ -1,3 +1,4 @@
+/** Refuses a head whose public sections do not start with a directory. */
 import { Blocks } from '../../blocks/blocks.ts'
 import { withPath } from '../../blocks/errors.ts'
 import { blockError, type Link } from '../../blocks/link.ts'

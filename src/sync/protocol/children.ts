@@ -1,8 +1,9 @@
+/** What sync follows from a block, and the names by which it pairs two versions of it. */
 import { decodeCbor } from '../../blocks/cbor.ts'
 import { codecOf, DAG_PB, type Link, RAW } from '../../blocks/link.ts'
 import { decodeForestBlock } from '../../private/forest/forest-block.ts'
 import { type Entry, type HamtNode, readChildEntries } from '../../private/forest/hamt-node.ts'
-import { decodeDagPb } from '../../public/protobuf.ts'
+import { decodeDagPb } from '../../public/dag-pb.ts'
 import { decodePublicBlock } from '../../public/node.ts'
 import { type Reference, references, type Role } from '../../root/references.ts'
 import type { Mark } from './storage.ts'
@@ -48,7 +49,7 @@ export function namedChildrenOf(tree: Tree, bytes: Uint8Array, lazy = false): Re
   const children = childrenOf(tree, bytes, lazy)
   if (role === 'content') return children.map((child, i) => ({ ...child, name: String(i) }))
   if (role !== 'pretty' && role !== 'extra') return children
-  const names = decodeDagPb(bytes).Links.map(({ Name }, i) => Name || String(i))
+  const names = decodeDagPb(bytes).links.map(({ name }, i) => name || String(i))
   return references(role, link, bytes)
     .map((child, i) => ({ ...child, name: names[i] }))
     .filter((child) => !lazy || isKept(child, tree, bytes))

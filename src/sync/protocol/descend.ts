@@ -1,4 +1,5 @@
-import type { Link } from '../../blocks/link.ts'
+/** Walks down from some trees a level at a time. */
+import { isInline, type Link } from '../../blocks/link.ts'
 import { checkSignal } from '../../blocks/task.ts'
 import { isLeaf } from '../../root/references.ts'
 import { childrenOf, markOf, type Tree } from './children.ts'
@@ -77,7 +78,9 @@ export async function* blocksUnder(
 ): AsyncGenerator<LinkedBlock> {
   const given = new Set<Link>()
   for await (const batch of descend(source, trees, { ...options, readLeaves: true })) {
-    for (const { link, bytes } of batch) if (bytes && given.size < given.add(link).size) yield { link, bytes }
+    for (const { link, bytes } of batch) {
+      if (bytes && !isInline(link) && given.size < given.add(link).size) yield { link, bytes }
+    }
   }
 }
 

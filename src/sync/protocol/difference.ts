@@ -1,6 +1,6 @@
-/**
- * Which blocks under some roots are not under others, at a cost that follows the change.
- *
+/** Which blocks under some roots are not under others, at a cost that follows the change. */
+
+/*
  * Roots do not link to earlier roots, and the forest and the pretty tree have no history, so the new
  * side is walked beside its counterparts in the bases, name by name. Opening a block of a base shows
  * its children to be common, and that runs at once through all that was walked below them.

@@ -1,3 +1,4 @@
+/** Sorts and names the failures of a sync. */
 import { hasCode, messageOf, quote, WnfsError } from '../../blocks/errors.ts'
 import { checkSignal } from '../../blocks/task.ts'
 import { isDamage } from '../../root/reach.ts'

@@ -1,4 +1,6 @@
-/**
+/** Sends a change to the forest as the pairs that it added. */
+
+/*
  * A private change rewrites whole paths of the forest's trie, and those grow with the forest. The trie's
  * shape follows from its contents, so the added pairs travel instead and the receiver rebuilds the nodes.
  */

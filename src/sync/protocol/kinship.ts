@@ -1,3 +1,4 @@
+/** Refuses a head of a file system that was created apart. */
 import type { Blocks } from '../../blocks/blocks.ts'
 import { WnfsError } from '../../blocks/errors.ts'
 import { type Link, showLink, toCid } from '../../blocks/link.ts'

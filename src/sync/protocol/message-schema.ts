@@ -1,7 +1,8 @@
-// Describes a DAG-CBOR value once, for both writing and checked reading.
+/** Describes a DAG-CBOR value once, for both writing and checked reading. */
 import { asBytes, asCount, asLink, asList, asMap, optional } from '../../blocks/cbor.ts'
+import { CborLink } from '../../blocks/dag-cbor.ts'
 import { limitError } from '../../blocks/limits.ts'
-import { type Link, toCid } from '../../blocks/link.ts'
+import type { Link } from '../../blocks/link.ts'
 
 export const LIST_ITEMS = 65_536
 
@@ -12,7 +13,7 @@ export interface Codec<T> {
 
 const same = <T>(value: T): T => value
 
-export const link: Codec<Link> = { write: toCid, read: asLink }
+export const link: Codec<Link> = { write: (value) => new CborLink(value), read: asLink }
 export const count: Codec<number> = { write: same, read: asCount }
 
 export const flag: Codec<boolean> = {

@@ -1,4 +1,4 @@
-// The messages of the sync protocol. docs/protocol.md explains how they are used.
+/** The messages of the sync protocol. docs/protocol.md explains how they are used. */
 import { limitError } from '../../blocks/limits.ts'
 import type { Link } from '../../blocks/link.ts'
 import { BloomFilter } from '../../history/bloom.ts'

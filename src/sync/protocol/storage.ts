@@ -1,3 +1,4 @@
+/** What sync needs from a store, at a replica and at a host. */
 import type { Link } from '../../blocks/link.ts'
 
 export interface LinkedBlock {

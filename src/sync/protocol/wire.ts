@@ -1,9 +1,11 @@
+/** Writes and reads a sync message as a stream of bytes. */
+
 // A message is the protocol version (1 byte), the header's length (4 bytes, big-endian), the header
 // (DAG-CBOR) and, where blocks travel, a CARv1.
 import { concat } from '../../blocks/bytes.ts'
 import { decodeCar, encodeCar, type OnCorrupt } from '../../blocks/car.ts'
 import { encodeCbor } from '../../blocks/cbor.ts'
-import { decodeValue } from '../../blocks/cbor-values.ts'
+import { decodeValue } from '../../blocks/dag-cbor.ts'
 import { messageOf, quote, WnfsError } from '../../blocks/errors.ts'
 import { limitError } from '../../blocks/limits.ts'
 import { DAG_CBOR, linkFor } from '../../blocks/link.ts'

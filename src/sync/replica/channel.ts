@@ -26,8 +26,8 @@ export interface ChannelOptions {
   onTransfer?: (transfer: Transfer) => void
 }
 
-/** Above what a link takes in a header, with its role, or in front of its block in a CAR. */
-const LINK_BYTES = 64
+/** Above what a SHA2-512 link takes in a header, with its role, or in front of its block in a CAR. */
+const LINK_BYTES = 96
 /** Above a CAR's header and end block together. */
 const CAR_BYTES = 128
 /** Past this many, it is the remote that is damaged and not some of its heads. */

@@ -4,7 +4,7 @@ import { putAll } from '../../blocks/blocks.ts'
 import { Cache } from '../../blocks/cache.ts'
 import { codecOf, DAG_PB, type Link, RAW, toLink } from '../../blocks/link.ts'
 import type { Block, Blockstore, Head } from '../../blocks/store.ts'
-import { decodeDagPb } from '../../public/protobuf.ts'
+import { decodeDagPb } from '../../public/dag-pb.ts'
 import type { LocalEnd } from './local-end.ts'
 import { absentFrom } from '../protocol/block-batches.ts'
 
@@ -89,7 +89,7 @@ export class LazyBlockstore implements Blockstore {
 
   #noteChunks(bytes: Uint8Array): void {
     try {
-      const chunks = decodeDagPb(bytes).Links.flatMap(({ Hash, Name }) => (Name ? [] : [toLink(Hash)]))
+      const chunks = decodeDagPb(bytes).links.flatMap(({ link, name }) => (name ? [] : [link]))
       for (const chunk of chunks) this.#siblings.set(chunk, chunks)
     } catch {
       // Whoever asked for the block says what is wrong with it.

@@ -2,10 +2,10 @@ import { rmSync } from 'node:fs'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { FileSystem, verify } from 'wnfs-sdk'
 import { type DiskStore, openStore } from 'wnfs-sdk/node'
-import { bundleWriter, type Child, rawBlock, start, storeAt, tempFolder } from '../support.ts'
+import { bundleScript, type Child, rawBlock, start, storeAt, tempFolder } from '../support.ts'
 
 let script: string
-beforeAll(() => void (script = bundleWriter()))
+beforeAll(() => void (script = bundleScript(new URL('writer.ts', import.meta.url))))
 afterAll(() => rmSync(script))
 
 const writer = (store: DiskStore, ...args: string[]): Child =>

@@ -1,11 +1,12 @@
-// The codec is held to the library that the rest of the IPLD world uses.
+// Our guard and options must change nothing but what these tests name.
+import { runInNewContext } from 'node:vm'
 import { decodeOptions, encode } from '@ipld/dag-cbor'
 import { decode } from 'cborg'
 import fc from 'fast-check'
 import { CID } from 'multiformats/cid'
 import { expect, test } from 'vitest'
-import { decodeValue, encodeValue } from '../../src/blocks/cbor-values.ts'
-import { linkFor, RAW, toCid } from '../../src/blocks/link.ts'
+import { CborLink, decodeValue, encodeCbor } from '../../src/blocks/dag-cbor.ts'
+import { linkFor, RAW, toCid, toLink } from '../../src/blocks/link.ts'
 
 const EDGES = [0, 5, 8, 16, 32, 53, 63].flatMap((bits) =>
   [-9n, -8n, -2n, -1n, 0n, 1n].flatMap((step) => [2n ** BigInt(bits) + step, -(2n ** BigInt(bits)) - step]),
@@ -39,13 +40,16 @@ function outcome<Input>(call: (input: Input) => unknown, input: Input): unknown 
 }
 
 function expectSameDecoding(bytes: Uint8Array): void {
-  const theirs = (input: Uint8Array): unknown => decode(input, { ...decodeOptions, useMaps: true })
+  const tags: typeof decodeOptions.tags = {
+    42: (content) => new CborLink(toLink(decodeOptions.tags[42](content))),
+  }
+  const theirs = (input: Uint8Array): unknown => decode(input, { ...decodeOptions, useMaps: true, tags })
   expect(outcome(decodeValue, bytes), String(bytes)).toEqual(outcome(theirs, bytes))
 }
 
 function expectSameEncoding(value: unknown): void {
   const bytes = new Uint8Array(encode(value))
-  expect(String(encodeValue(value))).toBe(String(bytes))
+  expect(String(encodeCbor(value))).toBe(String(bytes))
   expectSameDecoding(bytes)
 }
 
@@ -82,7 +86,7 @@ test('damaged bytes are refused or read as in @ipld/dag-cbor', () => {
   expectSameDecoding(Uint8Array.of(0xa2, 0x61, 0x61, 1, 0x61, 0x61, 2))
   fc.assert(
     fc.property(values, fc.nat(), fc.nat(255), (value, place, byte) => {
-      const bytes = encodeValue(value)
+      const bytes = encodeCbor(value)
       expectSameDecoding(bytes.slice(0, place % bytes.length))
       expectSameDecoding(bytes.with(place % bytes.length, byte))
     }),
@@ -100,7 +104,34 @@ test('what DAG-CBOR cannot hold is refused, and leaves nothing behind', () => {
     Symbol(),
     { '\ud800': 1, '\ud801': 2 },
   ]) {
-    expect(() => encodeValue([1, value])).toThrow(TypeError)
-    expect(encodeValue(1)).toEqual(Uint8Array.of(1))
+    expect(() => encodeCbor([1, value])).toThrow(/support|larger|the same in UTF-8/)
+    expect(encodeCbor(1)).toEqual(Uint8Array.of(1))
   }
+})
+
+test('names that JavaScript or the library could take for something else stay names', () => {
+  const entries: [string, unknown][] = [
+    ['/', 1],
+    ['\ufeffa', '\ufeff'],
+    ['asCID', 2],
+    ['bytes', 1],
+    ['__proto__', 3],
+    ['constructor', 4],
+  ]
+  expect(decodeValue(encodeCbor(Object.fromEntries(entries)))).toEqual(new Map(entries))
+})
+
+test('a repeated key is refused', () => {
+  expect(() => decodeValue(Uint8Array.of(0xa2, 0x61, 0x61, 1, 0x61, 0x61, 2))).toThrow('repeat')
+})
+
+test('a link is written as its CID is', () => {
+  const link = linkFor(RAW, new Uint8Array())
+  expect(encodeCbor([new CborLink(link)])).toEqual(new Uint8Array(encode([toCid(link)])))
+})
+
+test('bytes of another realm are read, and what is written has a buffer of its own', () => {
+  expect(decodeValue(runInNewContext('Uint8Array.of(0x81, 7)'))).toEqual([7])
+  const bytes = encodeCbor('a'.repeat(300))
+  expect(bytes.buffer.byteLength).toBe(bytes.length)
 })

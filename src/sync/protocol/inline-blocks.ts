@@ -1,0 +1,32 @@
+/** An identity CID carries its block, so a host has every such block without storing any. */
+import { inlineBlock, isInline, type Link } from '../../blocks/link.ts'
+import type { HostStorage } from './storage.ts'
+
+export function withInlineBlocks(storage: HostStorage): HostStorage {
+  return {
+    has: (links) =>
+      answer(
+        links,
+        () => true,
+        (stored) => storage.has(stored),
+      ),
+    get: (links) => answer(links, inlineBlock, (stored) => storage.get(stored)),
+    put: (blocks) => storage.put(blocks.filter(({ link }) => !isInline(link))),
+    marked: storage.marked?.bind(storage),
+    heads: () => storage.heads(),
+    commit: (change) => storage.commit(change),
+    watch: (listener) => storage.watch(listener),
+  }
+}
+
+function answer<T>(
+  links: Link[],
+  ofInline: (link: Link) => T,
+  ask: (stored: Link[]) => Promise<T[]>,
+): Promise<T[]> {
+  if (!links.some(isInline)) return ask(links)
+  return ask(links.filter((link) => !isInline(link))).then((answers) => {
+    let next = 0
+    return links.map((link) => (isInline(link) ? ofInline(link) : answers[next++]))
+  })
+}
