@@ -1,6 +1,6 @@
 /** Values to and from DAG-CBOR: the libraries, set up for names and blocks that come from strangers. */
 import { decodeOptions, encodeOptions } from '@ipld/dag-cbor'
-import { decode, type DecodeOptions, encode, type EncodeOptions, Token, Type } from 'cborg'
+import { decode, type DecodeOptions, encode, type EncodeOptions, Token, Tokenizer, Type } from 'cborg'
 import { fromBinary, isBytes, toBinary, utf8 } from './bytes.ts'
 import { checkCborItems, type Exemption } from './cbor-guard.ts'
 import { type Link, readLink } from './link.ts'
@@ -29,14 +29,32 @@ const DECODING: DecodeOptions = {
   tags: { [CID_TAG]: (content) => decodeLink(content()) },
 }
 
+/**
+ * One of each kind of object that lives only during a call. When none is left at a full garbage collection,
+ * V8 drops the code that it compiled for them, which made private versions a fifth slower.
+ */
+let specimens: unknown[] | undefined
+
+function collectSpecimens(): unknown[] {
+  const found: unknown[] = [new CborLink('' as Link), new Tokenizer(new Uint8Array())]
+  const keepArguments = (...given: unknown[]): null => {
+    found.push(given)
+    return null
+  }
+  encode([{}], { ...ENCODING, typeEncoders: { Object: keepArguments } })
+  return found
+}
+
 /** Takes objects and `Map`s for maps. Throws for what DAG-CBOR cannot hold, such as `undefined` or `NaN`. */
 export function encodeCbor(value: unknown): Uint8Array {
+  specimens ??= collectSpecimens()
   // On Node the library's result lies in a shared pool, beside the plaintext of other blocks.
   return new Uint8Array(encode(value, ENCODING))
 }
 
 /** Gives `Map`s, because file names such as `__proto__` are keys, `CborLink`s, and `bigint`s past 2^53. */
 export function decodeValue(bytes: Uint8Array, exemption?: Exemption): unknown {
+  specimens ??= collectSpecimens()
   checkCborItems(bytes, exemption)
   // The library refuses an array from another realm.
   return decode(bytes instanceof Uint8Array ? bytes : new Uint8Array(bytes), DECODING)
