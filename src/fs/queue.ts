@@ -1,4 +1,5 @@
 /** Keeps overlapping calls in the order in which they were made. */
+
 /** Runs calls one at a time in call order. One that fails does not stop the rest. */
 export class Queue {
   #tail: Promise<void> = Promise.resolve()
