@@ -17,11 +17,11 @@ export async function inTemporaryFolder(use) {
 }
 
 /** `source` is the project's src folder, or a copy of it. */
-export function loadHarness(source = join(project, 'src')) {
+export function loadHarness(source = join(project, 'src'), entry = 'testing/histories.ts') {
   return inTemporaryFolder(async (folder) => {
     const outfile = join(folder, 'harness.mjs')
     await build({
-      entryPoints: [join(source, 'testing/histories.ts')],
+      entryPoints: [join(source, entry)],
       outfile,
       bundle: true,
       format: 'esm',

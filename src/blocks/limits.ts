@@ -12,6 +12,9 @@ export const LIMITS = {
   treeEntries: 10_000_000,
   /** Versions that one merge unites. Its cost grows with the square of this. */
   mergeHeads: 256,
+  /** What is merged as text: the size of each version, and the lines that it adds to or removes from the base. */
+  textBytes: 4 * 1024 * 1024,
+  textChangedLines: 2000,
   metadataBytes: 64 * 1024,
   fileBytes: 2 ** 40,
   /** What `read` returns in one piece. Streams have no limit. */

@@ -200,7 +200,7 @@ export class TreeReader implements Reader {
       const conflicts: Conflict[] = []
       for (const start of await subtreesAt(trees, parsePath(path))) {
         for (const conflicted of await conflictsBelow(start, task))
-          conflicts.push(await describeConflict(start.section, conflicted))
+          conflicts.push(await describeConflict(await find(trees, parsePath(conflicted.path))))
       }
       return conflicts
     })

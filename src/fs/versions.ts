@@ -2,11 +2,13 @@
 import { hasCode, pathError, withPath } from '../blocks/errors.ts'
 import { codecOf, type Link, RAW, showLink, toCid } from '../blocks/link.ts'
 import { breathe, Task } from '../blocks/task.ts'
+import { ancestry } from '../history/graph.ts'
 import { type Change, diffTrees } from '../merge/diff.ts'
 import { modifiedTime } from '../tree/metadata.ts'
-import { Draft, storedVersions } from '../tree/draft.ts'
+import { Draft } from '../tree/draft.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { pinned, type Subtree } from '../tree/section.ts'
+import { PathHistory } from '../tree/path-history.ts'
 import { walkTree } from '../tree/walk.ts'
 import { Forest } from '../private/forest/forest.ts'
 import type { Version } from './api.ts'
@@ -19,7 +21,9 @@ export async function* historyOf(trail: Trail, all: boolean, task: Task): AsyncG
   const { path } = trail
   const section = pinned(trail.section)
   try {
-    const starts = storedVersions(trail.found?.ref ?? (await lastVersion(trail, task)))
+    const { ref: last, directory } = await lastVersion(trail, task)
+    const replacements = directory && new PathHistory(directory, path.names.at(-1)!, task)
+    const starts = listedVersions(last).map((ref) => replacements?.extend(ref) ?? ref)
     for await (const ref of all ? linearised(starts, task) : firstParents(starts[0], task)) {
       const node = await ref.load()
       const { parents } = await ref.lineage()
@@ -39,6 +43,13 @@ export async function* historyOf(trail: Trail, all: boolean, task: Task): AsyncG
   }
 }
 
+/** An edit that is not committed is no version yet. A private merge that only readers have made so far is one. */
+function listedVersions(ref: NodeRef): NodeRef[] {
+  if (!(ref instanceof Draft)) return [ref]
+  const isMerge = ref.sealed && (ref.parents.length > 1 || !ref.pure)
+  return isMerge ? [ref] : ref.parents.flatMap(listedVersions)
+}
+
 async function* changesOf(version: Subtree, parent: NodeRef | undefined, path: Path): AsyncGenerator<Change> {
   if (parent)
     return yield* diffTrees({ section: version.section, ref: parent }, version, path.text, new Task())
@@ -52,20 +63,6 @@ async function* firstParents(start: NodeRef | undefined, task: Task): AsyncGener
     task.step()
     yield ref
     await breathe()
-  }
-}
-
-/** Each version once, nearest first. */
-async function* ancestry(starts: readonly NodeRef[], task: Task): AsyncGenerator<NodeRef> {
-  const seen = new Set(starts.map(({ id }) => id))
-  for (let round = [...starts], next: NodeRef[] = []; round.length > 0; round = next, next = []) {
-    for (const ref of round) {
-      task.step()
-      yield ref
-      for (const parent of (await ref.lineage()).parents)
-        if (seen.size < seen.add(parent.id).size) next.push(parent)
-      await breathe()
-    }
   }
 }
 
@@ -100,15 +97,21 @@ async function descend(top: NodeRef, names: readonly string[]): Promise<NodeRef 
 /** The versions of each existing node on a trail, from the deepest up, with the names that lead on to its end. */
 async function* pastOf({ path, chain }: Trail, task: Task): AsyncGenerator<[NodeRef, readonly string[]]> {
   for (let depth = chain.length - 1; depth >= 0; depth--) {
-    for await (const version of ancestry(storedVersions(chain[depth].ref), task))
+    for await (const version of ancestry(listedVersions(chain[depth].ref), task))
       yield [version, path.names.slice(depth)]
   }
 }
 
-async function lastVersion(trail: Trail, task: Task): Promise<NodeRef> {
-  for await (const [directory, names] of pastOf(trail, task)) {
-    const ref = await descend(directory, names)
-    if (ref) return ref
+/** What is at the path, or else what was there last, with the version of the directory that has it. */
+async function lastVersion(
+  trail: Trail,
+  task: Task,
+): Promise<{ ref: NodeRef; directory: NodeRef | undefined }> {
+  if (trail.found) return { ref: trail.found.ref, directory: trail.chain.at(-2)?.ref }
+  for await (const [above, names] of pastOf(trail, task)) {
+    const directory = await descend(above, names.slice(0, -1))
+    const ref = directory && (await descend(directory, names.slice(-1)))
+    if (ref) return { ref, directory }
   }
   throw pathError('NOT_FOUND', trail.path.text, 'does not exist, and never did')
 }

@@ -17,6 +17,8 @@ export interface VersionRef<Self = unknown> {
   /** Sorts as the CID's bytes do. */
   readonly id: string
   lineage(): Promise<Lineage<Self>>
+  /** The lineage, if it can be had without waiting. */
+  lineageNow?(): Lineage<Self> | undefined
 }
 
 export interface Containment<Version> {
@@ -47,7 +49,7 @@ export function sameIds(a: readonly { id: string }[], b: readonly { id: string }
 export async function headsOf<V extends VersionRef<V>>(...versions: V[]): Promise<V[]> {
   const heads: V[] = []
   for (const version of versions) {
-    const { parents, pure } = await version.lineage()
+    const { parents, pure } = version.lineageNow?.() ?? (await version.lineage())
     heads.push(...(pure ? parents : [version]))
   }
   return distinct(heads)
@@ -78,8 +80,92 @@ export async function compareVersions<V extends VersionRef<V>>(
   await walk.run(() => walk.areCommon(ours) || walk.areCommon(theirs), task)
   const localContains = walk.areCommon(theirs)
   const remoteContains = !localContains && walk.areCommon(ours)
-  const bases = localContains || remoteContains ? [] : await independent(walk.newestCommon(), task)
+  const bases = localContains || remoteContains ? [] : await withoutContained(walk.newestCommon(), task)
   return { localContains, remoteContains, bases }
+}
+
+/** As `independent`, and also drops each pure merge whose heads the others hold, though none links to it. */
+async function withoutContained<V extends VersionRef<V>>(versions: readonly V[], task?: Task): Promise<V[]> {
+  const candidates = await independent(versions, task)
+  if (candidates.length < 2) return candidates
+  const newest = await independent(await headsOf(...candidates), task)
+  const shares = await Promise.all(
+    candidates.map(async (version) => (await headsOf(version)).filter((head) => hasId(newest, head))),
+  )
+  const kept = new Set(candidates.keys())
+  for (const [index, share] of shares.entries()) {
+    kept.delete(index)
+    if (!share.every((head) => [...kept].some((other) => hasId(shares[other], head)))) kept.add(index)
+  }
+  return candidates.filter((_, index) => kept.has(index))
+}
+
+export interface CommonPast<Version> {
+  /** The common ancestors that are no ancestor of another, and no pure merge. Lowest first. */
+  readonly newest: readonly Version[]
+  readonly sides: readonly Approach<Version>[]
+}
+
+/** How one of two versions leads back to what both have. */
+export interface Approach<Version> {
+  /** Itself and its ancestors, as far as the other does not have them. */
+  readonly own: readonly Version[]
+  /** Its ancestor that is a pure merge of exactly the newest common versions, if it has one. */
+  readonly merge: Version | undefined
+  /** The common versions that its other ancestors link to. */
+  readonly forks: readonly Version[]
+}
+
+export async function commonPast<V extends VersionRef<V>>(a: V, b: V, task?: Task): Promise<CommonPast<V>> {
+  const walk = new Walk([[a], [b]])
+  await walk.run(() => false, task)
+  const common = walk.newestCommon()
+  const newest = await independent(await headsOf(...common), task)
+  const sides: Approach<V>[] = []
+  for (const visits of [walk.reachedOnlyBy(0), walk.reachedOnlyBy(1)]) {
+    const own = visits.map(({ version }) => version)
+    const merges: V[] = []
+    for (const version of newest.length > 1 ? [...common, ...own] : [])
+      if (sameIds(await headsOf(version), newest)) merges.push(version)
+    const linked = visits.flatMap(({ version, parents }) => (hasId(merges, version) ? [] : parents))
+    const forks = distinct(
+      linked.map(({ version }) => version).filter((version) => walk.areCommon([version])),
+    )
+    sides.push({ own, merge: distinct(merges).at(-1), forks })
+  }
+  return { newest, sides }
+}
+
+/** The nearest of a version and its ancestors that is wanted. */
+export async function nearestAncestor<V extends VersionRef<V>>(
+  start: V,
+  isWanted: (version: V) => boolean | undefined,
+): Promise<V | undefined> {
+  const work = new Map([[start.id, start]])
+  for (const version of work.values()) {
+    if (isWanted(version)) return version
+    for (const parent of (version.lineageNow?.() ?? (await version.lineage())).parents)
+      if (!work.has(parent.id)) work.set(parent.id, parent)
+    if (work.size > 64) await breathe()
+  }
+  return undefined
+}
+
+/** The versions and all their ancestors, each once and nearest first. */
+export async function* ancestry<V extends VersionRef<V>>(
+  starts: readonly V[],
+  task?: Task,
+): AsyncGenerator<V> {
+  const seen = new Set(starts.map(({ id }) => id))
+  for (let round = [...starts], next: V[] = []; round.length > 0; round = next, next = []) {
+    for (const version of round) {
+      task?.step()
+      yield version
+      for (const parent of (await version.lineage()).parents)
+        if (seen.size < seen.add(parent.id).size) next.push(parent)
+    }
+    await breathe()
+  }
 }
 
 /** The common ancestors that are no ancestor of another, lowest first. A version is its own ancestor. */
@@ -127,6 +213,10 @@ class Walk<V extends VersionRef<V>> {
     return versions.every((version) => this.colours(version) === this.#allColours)
   }
 
+  reachedOnlyBy(side: number): Visit<V>[] {
+    return [...this.#visits.values()].filter(({ colours }) => colours === 1n << BigInt(side))
+  }
+
   /** Common versions that are not the parent of a common one. The best common ancestors are among them. */
   newestCommon(): V[] {
     const common = [...this.#visits.values()].filter(({ colours }) => colours === this.#allColours)
@@ -139,13 +229,17 @@ class Walk<V extends VersionRef<V>> {
       // Common versions advance too: a side that reached the shared past first is only caught that way.
       const round = this.#frontier
       this.#frontier = []
-      const lineages = await Promise.all(round.map(({ version }) => version.lineage()))
+      const atHand = round.map(({ version }) => version.lineageNow?.())
+      const lineages = atHand.every((lineage) => lineage !== undefined)
+        ? atHand
+        : await Promise.all(round.map(async ({ version }, i) => atHand[i] ?? version.lineage()))
       round.forEach((visit, i) => {
         visit.parents = lineages[i].parents.map((parent) => this.#visit(parent))
         paint(visit)
         task?.step()
       })
-      await breathe()
+      const pause = breathe()
+      if (pause) await pause
     }
   }
 

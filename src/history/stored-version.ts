@@ -32,6 +32,16 @@ export function highestFirst<T>(sortedHeads: readonly T[]): T[] {
   return [...sortedHeads.slice(-1), ...sortedHeads.slice(0, -1)]
 }
 
+/** The lineage of a stored version, if the store's version cache has it. */
+export function cachedLineage<Version>(
+  blocks: Blocks,
+  link: Link,
+  toVersion: (link: Link) => Version,
+): Lineage<Version> | undefined {
+  const lineage = VersionCache.of(blocks.store).get(link)
+  return lineage && { parents: lineage.parents.map(toVersion), pure: lineage.pure }
+}
+
 /** The lineage of a stored version, from the store's version cache where it is there. */
 export async function storedLineage<Version>(
   blocks: Blocks,

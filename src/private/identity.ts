@@ -1,21 +1,48 @@
 /** Under whose keys a merged node goes on. Whoever was shut out before the merge must stay out after it. */
+import { toBinary } from '../blocks/bytes.ts'
+import { deriveKey } from '../crypto/index.ts'
 import { bestCommonAncestors, descendsFrom, hasId, headsOf } from '../history/graph.ts'
 import { Draft } from '../tree/draft.ts'
 import type { NodeRef } from '../tree/node.ts'
-import type { Succession, Withdrawal } from '../tree/section.ts'
-import { some } from '../merge/replacements.ts'
-import { trackOf } from './keys/header.ts'
+import type { Contest, Succession } from '../tree/section.ts'
+import { type Header, trackOf } from './keys/header.ts'
+import { IDENTITY_BYTES } from './node.ts'
 import type { Revision } from './revision.ts'
 
-/** The stored revisions whose identity a node continues. */
+const IDENTITY_CONTEXT = 'wnfs-sdk/1/identity from inumber'
+
+/** The stored revisions whose keys a node continues. */
 export function anchorsOf(ref: NodeRef): Revision[] {
   return ref instanceof Draft ? (ref.peers ?? ref.parents).flatMap(anchorsOf) : [ref as Revision]
+}
+
+/** Which files or directories these nodes are; see `Section.identitiesOf`. Sorted. */
+export async function identitiesOf(refs: readonly NodeRef[]): Promise<readonly string[]> {
+  const all = await Promise.all(
+    refs.map(async (ref) => {
+      if (ref instanceof Draft) return ref.identities ?? identitiesOf(ref.parents)
+      const revision = ref as Revision
+      if (!revision.isTemporal) return []
+      return (await revision.load()).identities ?? [nativeIdentity(await revision.header())]
+    }),
+  )
+  return [...new Set(all.flat())].sort()
+}
+
+/** That of a node that stores none, because it is still under the keys that it was made with. */
+export function nativeIdentity({ inumber }: Header): string {
+  return toBinary(deriveKey(IDENTITY_CONTEXT, inumber).subarray(0, IDENTITY_BYTES))
 }
 
 const rotationsOf = (ref: NodeRef): number => ref.rotations ?? 0
 
 function tracksOf(refs: readonly NodeRef[]): Promise<string[]> {
   return Promise.all(refs.flatMap(anchorsOf).map(async (anchor) => trackOf(await anchor.header())))
+}
+
+async function some<T>(items: readonly T[], holds: (item: T) => Promise<boolean>): Promise<boolean> {
+  for (const item of items) if (await holds(item)) return true
+  return false
 }
 
 async function continues(later: readonly NodeRef[], earlier: readonly NodeRef[]): Promise<boolean> {
@@ -25,13 +52,11 @@ async function continues(later: readonly NodeRef[], earlier: readonly NodeRef[])
 
 /** Adds the tracks that lose out to `retired`. */
 export async function chooseSuccession(
-  offered: readonly NodeRef[],
-  heads: readonly NodeRef[],
-  withdrawals: readonly Withdrawal[],
+  { offered, heads, displaced = [], withdrawals = [] }: Contest,
   retired: Set<string>,
 ): Promise<Succession> {
   const peers: NodeRef[] = []
-  const losing: NodeRef[] = []
+  const losing = [...displaced]
   let rotations = 0
   for (const entry of offered) {
     const versions = await headsOf(entry)
@@ -61,5 +86,5 @@ export async function chooseSuccession(
   }
   const live = losing.length > 0 ? await tracksOf(newest) : []
   for (const track of await tracksOf(losing)) if (!live.includes(track)) retired.add(track)
-  return { peers, rotations }
+  return { peers, rotations, identities: await identitiesOf(offered) }
 }

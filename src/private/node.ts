@@ -1,5 +1,5 @@
 /** The plaintext of a private file or directory. */
-import { toBinary } from '../blocks/bytes.ts'
+import { fromBinary, toBinary } from '../blocks/bytes.ts'
 import {
   asBytes,
   asCount,
@@ -24,6 +24,8 @@ import { entryLengthAt } from './entry-layout.ts'
 
 const DIRECTORY = 'wnfs/priv/dir'
 const FILE = 'wnfs/priv/file'
+
+export const IDENTITY_BYTES = 12
 
 export interface SnapshotRef {
   readonly id: Link
@@ -62,6 +64,8 @@ export interface PrivateBlock {
   readonly mergeHistory: readonly Link[] | undefined
   readonly conflicts: readonly SnapshotRef[]
   readonly copyOf: Link | undefined
+  /** Which file or directory it is, where its own header does not say: after a move, a rotation or a union. */
+  readonly identities: readonly string[] | undefined
   readonly marks: Marks
   /** See memo.ts. */
   readonly memo: Uint8Array | undefined
@@ -89,6 +93,7 @@ export function decodePrivateBlock(plain: Uint8Array, link: Link): PrivateBlock 
       mergeHistory: optional(fields.get('mergeHistory'), 'mergeHistory', asLinks),
       conflicts: (optional(fields.get('conflicts'), 'conflicts', asList) ?? []).map(readSnapshotRef),
       copyOf: optional(fields.get('copyOf'), 'copyOf', asLink),
+      identities: optional(fields.get('identities'), 'identities', asList)?.map(readIdentity),
       marks: readMarks(fields),
       memo: optional(fields.get('memo'), 'memo', asBytes),
     }
@@ -98,6 +103,10 @@ export function decodePrivateBlock(plain: Uint8Array, link: Link): PrivateBlock 
 function readBacklink(value: unknown): Backlink {
   const [steps, wrapped] = asList(value, 'each backlink')
   return { steps: asCount(steps, 'its steps'), wrapped: asBytes(wrapped, 'its CID') }
+}
+
+function readIdentity(value: unknown): string {
+  return toBinary(asBytes(value, 'each identity', IDENTITY_BYTES))
 }
 
 function readReplaced(value: unknown): Replaced {
@@ -178,6 +187,7 @@ export function encodePrivateBlock(node: PrivateBlock): Uint8Array {
     }),
     ...(replaces.length > 0 && { replaces: replaces.map(({ id, proof }) => [new CborLink(id), proof]) }),
     ...(copyOf && { copyOf: new CborLink(copyOf) }),
+    ...(node.identities && { identities: node.identities.map(fromBinary) }),
     ...markFields(node.marks),
   }
   return encodeCbor({ [content ? FILE : DIRECTORY]: fields })

@@ -6,13 +6,13 @@ import { type Link, RAW, toCid } from '../blocks/link.ts'
 import { breathe, checkSignal, type Task } from '../blocks/task.ts'
 import { deriveKey, randomBytes, seal, wrap, wrapper } from '../crypto/index.ts'
 import { distinct, hasId } from '../history/graph.ts'
-import { Draft, storedVersions } from '../tree/draft.ts'
+import { Draft, isOpen, storedVersions } from '../tree/draft.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { TreeGuard } from '../tree/walk.ts'
 import { InlineContent, type PrivateContent } from './content.ts'
 import type { ForestPair } from './forest/forest.ts'
 import { encryptHeader, type Header, trackOf } from './keys/header.ts'
-import { anchorsOf } from './identity.ts'
+import { anchorsOf, identitiesOf, nativeIdentity } from './identity.ts'
 import type { Keyring } from './keyring.ts'
 import type { KeyedLink, Memo } from './memo.ts'
 import { inumberFromSeed, labelOf } from './keys/names.ts'
@@ -60,6 +60,8 @@ export class Recorder {
   readonly #taken = new Set<string>()
   /** Revisions of this recording that are unchanged copies. */
   readonly #copies = new Set<Revision>()
+  /** While a merge is recorded ahead of an edit: what each of its nodes became. */
+  #recorded: Map<NodeRef, Revision> | undefined
   #guard!: TreeGuard
 
   constructor(section: PrivateSection, task?: Task) {
@@ -71,9 +73,23 @@ export class Recorder {
   /** `identity` is for the first revision of a new tree. */
   async record(top: NodeRef, path: string, identity?: Identity): Promise<Revision> {
     if (!(top instanceof Draft)) return top as Revision
+    if (!top.marks.forced) await this.#recordMergeBelow(top, path)
     this.#guard = new TreeGuard([top], path)
     identity ??= await this.#continue(anchorsOf(top), top)
     return this.#write(top, identity, undefined, '', path)
+  }
+
+  /**
+   * An edit of a merge that is only in memory makes two revisions. The history then shows each for what it is,
+   * and a later merge finds the base that this writer saw.
+   */
+  async #recordMergeBelow(top: Draft, path: string): Promise<void> {
+    const [merge] = top.parents
+    if (!isOpen(top) || !(merge instanceof Draft)) return
+    this.#recorded = new Map()
+    this.#recorded.set(merge, await this.record(merge, path))
+    putOnRecorded(top, this.#recorded)
+    this.#recorded = undefined
   }
 
   async #recordEntry(entry: NodeRef, parent: Parent, name: string, path: string): Promise<Revision> {
@@ -85,7 +101,15 @@ export class Recorder {
       draft.rotations = current.rotations
       if (draft.kind === 'directory') await this.#guard.enter(current, draft, path)
     }
-    return this.#write(draft, await this.#identityUnder(parent, current, draft), parent, name, path)
+    const revision = await this.#write(
+      draft,
+      await this.#identityUnder(parent, current, draft),
+      parent,
+      name,
+      path,
+    )
+    this.#recorded?.set(entry, revision).set(current, revision)
+    return revision
   }
 
   async #identityUnder(parent: Parent, source: NodeRef, draft: Draft): Promise<Identity> {
@@ -225,7 +249,8 @@ export class Recorder {
       mergeHistory: memo.pure ? memo.parents.map(({ id }) => id).sort() : undefined,
       conflicts: draft.conflicts.flatMap(storedVersions) as Revision[],
       copyOf: this.#originalOf(draft, children),
-      marks: draft.marks,
+      identities: await storedIdentities(draft, identity.header),
+      marks: draft.pure && !memo.pure ? { ...draft.marks, derived: 'tree' } : draft.marks,
       memo: this.#keyring.memos!.sealMemo(memo, header),
     }
   }
@@ -266,6 +291,18 @@ export class Recorder {
   }
 }
 
+/** Makes an edit link to the revisions that the nodes it was made on have become. */
+function putOnRecorded(draft: Draft, recorded: ReadonlyMap<NodeRef, Revision>): void {
+  const stored = (ref: NodeRef): NodeRef => recorded.get(ref) ?? ref
+  // A pure copy names the versions that it stands for, and not their recording.
+  if (!draft.pure) draft.parents = draft.parents.map(stored)
+  draft.peers &&= draft.peers.map(stored)
+  for (const [name, entry] of draft.entries) {
+    if (isOpen(entry)) putOnRecorded(entry, recorded)
+    else if (recorded.has(entry)) draft.setEntry(name, stored(entry))
+  }
+}
+
 /** A plain value, so that a cached memo keeps no chain of earlier revisions alive. */
 function keyedLink({ id, temporalKey: key }: Revision): KeyedLink {
   return { id, temporalKey: key }
@@ -275,6 +312,12 @@ function keyedLink({ id, temporalKey: key }: Revision): KeyedLink {
 function storedParentsOf(draft: Draft): Revision[] {
   const all = draft.parents.flatMap(storedVersions) as Revision[]
   return all.filter((parent, index) => all.findIndex(({ id }) => id === parent.id) === index)
+}
+
+/** None where the header says as much, so that most nodes store nothing. */
+async function storedIdentities(draft: Draft, header: Header): Promise<readonly string[] | undefined> {
+  const identities = await identitiesOf([draft])
+  return identities.every((identity) => identity === nativeIdentity(header)) ? undefined : identities
 }
 
 /** Whether another reader would come to the same node from the same heads. */

@@ -15,7 +15,7 @@ import { decodePrivateBlock, type PrivateBlock } from './node.ts'
 import { advance, distance, type Ratchet, snapshotKey, temporalKey } from './keys/ratchet.ts'
 
 export interface PrivateNode
-  extends TreeNode, Pick<PrivateBlock, 'header' | 'backlinks' | 'replaces' | 'mergeHistory'> {
+  extends TreeNode, Pick<PrivateBlock, 'header' | 'backlinks' | 'replaces' | 'mergeHistory' | 'identities'> {
   readonly entries: ReadonlyMap<string, Revision>
   /** Present if the node was written with the keyring's own key. */
   readonly memo: Memo | undefined

@@ -1,18 +1,19 @@
 /** The private section behind the interface that the merge, the diff and the editor use. */
-import { sha256Binary } from '#platform'
 import { utf8 } from '../blocks/bytes.ts'
-import type { Task } from '../blocks/task.ts'
+import { linkFor, RAW } from '../blocks/link.ts'
+import { breathe, type Task } from '../blocks/task.ts'
 import { headsOf } from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
 import { mergeTrees } from '../merge/merge.ts'
 import { sortNames } from '../tree/names.ts'
 import { Draft, isOpen } from '../tree/draft.ts'
 import type { Content, NodeRef } from '../tree/node.ts'
-import type { Bytes, Section, Succession, Withdrawal } from '../tree/section.ts'
+import { type Bytes, childOf, type Contest, type Section, type Succession } from '../tree/section.ts'
+import { loadAt } from '../tree/walk.ts'
 import { ContentReader, type PrivateContent, writePrivateContent } from './content.ts'
 import type { Forest } from './forest/forest.ts'
 import { trackOf } from './keys/header.ts'
-import { anchorsOf, chooseSuccession } from './identity.ts'
+import { anchorsOf, chooseSuccession, identitiesOf } from './identity.ts'
 import type { Keyring } from './keyring.ts'
 import { Revision } from './revision.ts'
 import { RevisionSearch } from './search.ts'
@@ -61,7 +62,7 @@ export class PrivateSection implements Section {
     // Ciphertexts are random, so an id from what the draft links to stands in for the CID, the same everywhere.
     const entries = sortNames(draft.entries.keys()).map((name) => `${name}/${draft.entries.get(name)!.id}`)
     const links = [...draft.parents, ...draft.conflicts].map(({ id }) => id)
-    draft.id = `merge ${sha256Binary(utf8([...links, ...entries].join()))}`
+    draft.id = linkFor(RAW, utf8([...links, ...entries].join()))
     draft.sealed = true
     return draft
   }
@@ -93,16 +94,30 @@ export class PrivateSection implements Section {
       if (copy.pure) copy.parents = highestFirst(await headsOf(ref))
     }
     copy.peers = []
+    copy.identities = await identitiesOf([ref])
     copy.rotations = (ref.rotations ?? 0) + 1
     return copy
   }
 
-  succession(
-    offered: readonly NodeRef[],
-    heads: readonly NodeRef[],
-    withdrawals: readonly Withdrawal[],
-  ): Promise<Succession> {
-    return chooseSuccession(offered, heads, withdrawals, this.#retired)
+  /** All of it is drafted now, since a later edit inside it would otherwise pass for one of the original. */
+  async duplicate(ref: NodeRef, path: string): Promise<Draft> {
+    const copy = Object.assign(await this.relocate(ref), { identities: [] })
+    const original = await loadAt(ref, path)
+    for (const name of original.entries.keys()) {
+      const child = await this.duplicate((await childOf(this, original, name))!, `${path}/${name}`)
+      // New keys above it are enough to tell a merge that these are the newer ones.
+      copy.setEntry(name, Object.assign(child, { rotations: 0 }))
+    }
+    await breathe()
+    return copy
+  }
+
+  identitiesOf(refs: readonly NodeRef[]): Promise<readonly string[]> {
+    return identitiesOf(refs)
+  }
+
+  succession(contest: Contest): Promise<Succession> {
+    return chooseSuccession(contest, this.#retired)
   }
 
   async place(merged: NodeRef, succession: Succession): Promise<NodeRef> {

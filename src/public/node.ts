@@ -80,7 +80,7 @@ const TRUE = Uint8Array.of(0xf5)
 /** The keys are written in canonical order. */
 export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array {
   const { size, content, conflicts, mergeHistory } = node
-  const { time, forced, applyDeletes, derived, resolved } = node.marks
+  const { time, forced, applyDeletes, derived, resolved, mergedText } = node.marks
   // First, so that a failure leaves nothing in the shared writer.
   const metadata = hasOnlyTimes(node.metadata) ? undefined : encodeCbor(node.metadata)
 
@@ -92,7 +92,7 @@ export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array
   if (time !== undefined) writer.text('time').count(time)
   if (forced) writer.text('forced').encoded(TRUE)
   if (applyDeletes) writer.text('deletes').text('apply')
-  if (derived) writer.text('derived').encoded(TRUE)
+  if (derived) writer.text('derived').encoded(encodeCbor(derived))
   writer.text('version').text('1.0.0').text('metadata')
   if (metadata) writer.encoded(metadata)
   else writeTimes(node.metadata)
@@ -102,6 +102,7 @@ export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array
   if (content) writer.link(content)
   else writeEntries(node.entries)
   if (conflicts.length > 0) writer.text('conflicts').links(conflicts)
+  if (mergedText) writer.text('mergedText').encoded(TRUE)
   if (mergeHistory) writer.text('mergeHistory').links(mergeHistory)
   const bytes = writer.take()
   checkReadable(bytes, checkCborItems)
@@ -109,7 +110,7 @@ export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array
 }
 
 function fieldCount({ size, conflicts, mergeHistory, marks }: PublicBlock<unknown>): number {
-  const { time, forced, applyDeletes, derived, resolved } = marks
+  const { time, forced, applyDeletes, derived, resolved, mergedText } = marks
   const extras = [
     size !== undefined,
     time !== undefined,
@@ -118,6 +119,7 @@ function fieldCount({ size, conflicts, mergeHistory, marks }: PublicBlock<unknow
     derived,
     resolved,
     conflicts.length,
+    mergedText,
     mergeHistory,
   ]
   return 4 + extras.filter(Boolean).length

@@ -16,7 +16,14 @@ const USERLAND = '\x68userland'
 
 const NONE: readonly never[] = []
 const NO_ENTRIES = new Map<string, never>()
-const UNMARKED = { time: undefined, forced: false, derived: false, resolved: false, applyDeletes: false }
+const UNMARKED = {
+  time: undefined,
+  forced: false,
+  derived: false,
+  mergedText: false,
+  resolved: false,
+  applyDeletes: false,
+}
 
 /** `undefined` unless the node has at most one parent, no metadata but its times, and only ASCII names. */
 export function decodePlainNode<Entry>(

@@ -3,7 +3,7 @@ import type { Blocks } from '../blocks/blocks.ts'
 import { codecOf, DAG_CBOR, type Link, RAW } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import type { Lineage } from '../history/graph.ts'
-import { type Ancestry, storedLineage } from '../history/stored-version.ts'
+import { type Ancestry, cachedLineage, storedLineage } from '../history/stored-version.ts'
 import { Draft } from '../tree/draft.ts'
 import type { Content, NodeRef, TreeNode } from '../tree/node.ts'
 import type { Bytes, Section } from '../tree/section.ts'
@@ -28,6 +28,10 @@ export class PublicRef implements NodeRef {
 
   loadNow(): PublicNode | undefined {
     return this.#blocks.loadNow(this.id, decodeNode)
+  }
+
+  lineageNow(): Lineage<NodeRef> | undefined {
+    return cachedLineage(this.#blocks, this.id, (link) => new PublicRef(this.#blocks, link))
   }
 
   lineage(): Promise<Lineage<NodeRef>> {

@@ -2,9 +2,10 @@
 import type { CID } from 'multiformats/cid'
 import type { TaskOptions } from '../blocks/task.ts'
 import type { Change } from '../merge/diff.ts'
+import type { OverruledMove } from '../merge/report.ts'
 import type { Metadata, MetadataValue } from '../tree/metadata.ts'
 
-export type { Change, Metadata, MetadataValue }
+export type { Change, Metadata, MetadataValue, OverruledMove }
 
 /** What a merge does with a path that one side deleted and the other left alone. */
 export type DeletePolicy = 'resurrect' | 'apply'
@@ -58,6 +59,14 @@ export interface Conflict {
   kind: 'content' | 'type' | 'unrelated'
   /** The first is the one that the path shows. */
   versions: ConflictVersion[]
+  /** What the file held before its versions parted. Absent if they have no common past that this key can read. */
+  base?: ConflictBase
+}
+
+export interface ConflictBase {
+  /** Absent where the base is the merged text of several versions. */
+  cid?: CID
+  read(): Promise<Uint8Array>
 }
 
 /** One of the versions, new content, or `'both'`: the others get names of their own beside it. */
@@ -78,6 +87,8 @@ export interface MergeResult {
   conflicts: Conflict[]
   /** Paths that one side had deleted and that are there all the same. */
   resurrected: string[]
+  /** Moves that lost to another move. */
+  overruled: OverruledMove[]
 }
 
 export type Order = 'InSync' | 'Ahead' | 'Behind' | 'DivergedAt'

@@ -7,16 +7,17 @@ import { type Link, parseLink, showLink, toCid } from '../blocks/link.ts'
 import type { Task } from '../blocks/task.ts'
 import { byId } from '../history/graph.ts'
 import { readAll, sameContent } from '../tree/content.ts'
+import type { Marks } from '../tree/marks.ts'
 import { modifiedTime, setValue } from '../tree/metadata.ts'
 import { nameBytes } from '../tree/names.ts'
 import { Draft, isOpen, storedVersions } from '../tree/draft.ts'
 import { type Content, isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
-import type { Section } from '../tree/section.ts'
 import { type Visited, walkTree } from '../tree/walk.ts'
 import type { Conflict, ConflictVersion, EntryType, Resolution } from './api.ts'
 import type { Editor } from './editor.ts'
 import { Input } from './input.ts'
 import { existing, type Found, type Located, parsePath, type Path, type Trail } from './paths.ts'
+import { MergedText, noteMergedText, withBase } from './text-conflicts.ts'
 
 export function typeOf(node: TreeNode): EntryType {
   return isSymlink(node) ? 'symlink' : node.kind
@@ -47,8 +48,9 @@ async function versionsOf({ ref, node }: Located): Promise<Located[]> {
   return [shown, ...(await Promise.all(node.conflicts.flatMap(storedVersions).reverse().map(load)))]
 }
 
-export async function describeConflict(section: Section, conflicted: Visited): Promise<Conflict> {
-  const { path, node: merged } = conflicted
+export async function describeConflict(conflicted: Found): Promise<Conflict> {
+  const { section, node: merged } = conflicted
+  const path = conflicted.path.text
   const versions = await versionsOf(conflicted).catch((error: unknown) => {
     throw withPath(error, path)
   })
@@ -64,15 +66,22 @@ export async function describeConflict(section: Section, conflicted: Visited): P
       })
     },
   })
-  return { path, kind: merged.kind === 'file' ? 'content' : 'type', versions: versions.map(describe) }
+  const described = versions.map(describe)
+  for (const [index, { node }] of versions.entries())
+    if (node.marks.mergedText) noteMergedText(described[index])
+  if (merged.kind === 'directory') return { path, kind: 'type', versions: described }
+  return withBase({ path, kind: 'content', versions: described }, conflicted)
 }
 
 /** A resolution, checked and ready to be applied more than once. */
 export type Choice = Link | Input | 'both'
 
+class TextInput extends Input {}
+
 export function readResolution(resolution: Resolution, path: string): Choice {
   if (resolution === 'both') return resolution
   if (typeof resolution === 'object' && resolution !== null) {
+    if (resolution instanceof MergedText) return new TextInput(resolution.content, path)
     if ('content' in resolution) return new Input(resolution.content, path)
     if ('cid' in resolution) return parseLink(resolution.cid)
   }
@@ -98,7 +107,10 @@ export async function resolveConflict(editor: Editor, path: Path, choice: Choice
   if (path.names.length === 0 && outcome.kind !== found.node.kind) {
     throw pathError('INVALID_PATH', path.text, 'is the top of a section, and stays a directory')
   }
-  editor.put(found, settled(found, outcome))
+  editor.put(
+    found,
+    settled(found, outcome, choice instanceof TextInput ? { mergedText: true } : { resolved: true }),
+  )
   for (const { trail, draft } of copies) editor.put(trail, draft)
 }
 
@@ -121,10 +133,10 @@ function replacedBy({ node, path }: Found, choice: Link, hidden: readonly Locate
   return { kind: 'file', metadata: { ...metadata, ...chosen.metadata }, content: chosen.content }
 }
 
-function settled({ ref, node }: Located, outcome: Outcome): Draft {
+function settled({ ref, node }: Located, outcome: Outcome, marks: Marks): Draft {
   const draft = isOpen(ref) ? Draft.editing(ref, node) : new Draft(outcome, [ref])
   const { kind, metadata, content, entries = new Map<string, NodeRef>() } = outcome
-  return Object.assign(draft, { kind, metadata, content, entries, conflicts: [], marks: { resolved: true } })
+  return Object.assign(draft, { kind, metadata, content, entries, conflicts: [], marks })
 }
 
 /** The names depend on the versions alone, so replicas that each keep both agree. */

@@ -11,15 +11,17 @@ import { mergeLogs } from '../history/log.ts'
 import { type MergeRules, mergeTrees } from '../merge/merge.ts'
 import { sortNames } from '../tree/names.ts'
 import { Draft, storedVersions } from '../tree/draft.ts'
-import { MergeReport } from '../merge/report.ts'
+import { MergeReport, type OverruledMove } from '../merge/report.ts'
+import type { NodeRef } from '../tree/node.ts'
 import { loadAt } from '../tree/walk.ts'
 import { Forest } from '../private/forest/forest.ts'
 import { openTree } from '../private/tree.ts'
 import type { Conflict, DeletePolicy, MergeOptions, MergeResult, Resolver } from './api.ts'
+import { checkIncoming, isTrueTop } from './claims.ts'
 import { commit, finishRoot } from './commit.ts'
 import { conflictsBelow, describeConflict, readResolution, resolveConflict } from './conflicts.ts'
 import { Editor } from './editor.ts'
-import { EXCHANGE, find, follow, parsePath, PRIVATE, PUBLIC, type Trees } from './paths.ts'
+import { EXCHANGE, existing, find, follow, parsePath, PRIVATE, PUBLIC, type Trees } from './paths.ts'
 import { loadRoot, type Root, type RootFields, samePrivate } from './root-block.ts'
 import { Snapshot, Workspace } from './snapshot.ts'
 
@@ -35,6 +37,7 @@ export async function merge(
   const workspace = new Workspace(new Blocks(blockstore))
   const [first, ...others] = await loadRoots(workspace.blocks, roots)
   if (!first) throw new WnfsError('INVALID_ARGUMENT', 'A merge needs at least one root')
+  await checkIncoming(workspace.blocks, first, [], new Task(options))
   const { result } = await mergeInto(new Snapshot(workspace, first), others, options)
   await workspace.blocks.flush()
   return result
@@ -62,6 +65,7 @@ export async function mergeInto(
 ): Promise<{ next: Snapshot; result: MergeResult }> {
   const task = new Task(options)
   checkOptions(options)
+  for (const root of others) await checkIncoming(base.workspace.blocks, root, [base.root], task)
   const roots = [base.root, ...others]
   const { united, rules, report } = await mergeWithoutKeys(base, roots, options.deletes, task)
   const editor = new Editor(united, noClock)
@@ -71,9 +75,16 @@ export async function mergeInto(
   const conflicts = await settleConflicts(editor, base, conflicted, options.resolve, task)
   if (await areUnrelated(base.workspace.blocks, roots))
     conflicts.push({ path: PRIVATE, kind: 'unrelated', versions: [] })
-  const resurrected = sortNames((await Promise.all(reports.map((found) => found.resurrected()))).flat())
+  const resurrected = sortNames(new Set(reports.flatMap((found) => [...found.resurrected])))
+  const overruled = inPathOrder(reports.flatMap((found) => found.overruled))
   const next = await commit(editor, task)
-  return { next, result: { root: toCid(next.root.link), conflicts, resurrected } }
+  return { next, result: { root: toCid(next.root.link), conflicts, resurrected, overruled } }
+}
+
+/** Each once: several heads may have made the same move. */
+function inPathOrder(moves: readonly OverruledMove[]): OverruledMove[] {
+  const byPaths = new Map(moves.map((move) => [`${move.path}\0${move.to}`, move]))
+  return sortNames(byPaths.keys()).map((paths) => byPaths.get(paths)!)
 }
 
 function checkOptions({ deletes, resolve }: MergeOptions): void {
@@ -177,7 +188,10 @@ async function mergeSection(
     if ((await loadAt(top, path)).kind === 'file')
       throw withPath(blockError('INVALID_DATA', top.id, 'is a file, not the top of a section'), path)
   }
-  return (await mergeTrees(publicSection, tops, path, rules, report)).id as Link
+  // Our own top may be a false merge that an earlier release took in. It must not win either.
+  const isTrue = ({ id }: NodeRef): Promise<boolean> =>
+    isTrueTop(publicSection.blocks, id as Link, path, rules.task)
+  return (await mergeTrees(publicSection, tops, path, { ...rules, isTrue }, report)).id as Link
 }
 
 function loadForests(blocks: Blocks, links: readonly Link[]): Promise<Forest[]> {
@@ -213,9 +227,9 @@ async function settleConflicts(
 ): Promise<Conflict[]> {
   const remaining: Conflict[] = []
   for (const path of paths.map(parsePath)) {
-    const { section, found } = await follow(editor, path)
-    if (!found || found.node.conflicts.length === 0) continue
-    const conflict = await describeConflict(section, { path: path.text, ...found })
+    const trail = await follow(editor, path)
+    if (!trail.found?.node.conflicts.length) continue
+    const conflict = await describeConflict(existing(trail))
     const own = (await follow(ours, path)).found
     const ownVersions = own
       ? [...(await headsOf(own.ref)).flatMap(storedVersions), ...own.node.conflicts]

@@ -7,7 +7,7 @@ import { sameApartFromTimes, sameMetadata, setValue } from '../tree/metadata.ts'
 import { Draft, isOpen } from '../tree/draft.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { childOf, type Section, type Subtree } from '../tree/section.ts'
-import { countEntries, loadAt, walkTree } from '../tree/walk.ts'
+import { checkFits, countEntries, depthOf, loadAt, walkTree } from '../tree/walk.ts'
 import type { MetadataPatch, MoveOptions } from './api.ts'
 import { conflictsBelow } from './conflicts.ts'
 import type { Editor } from './editor.ts'
@@ -88,10 +88,11 @@ export async function transfer(
   const isShared = source.section.owner === section.owner
   // All but a public move or copy rewrites every node below.
   if (!isShared || section.relocate) await countEntries(source.ref, from.text)
+  if (depthOf(to.text) > depthOf(from.text)) await checkFits(source.ref, to.text)
   let node: NodeRef
   if (isShared) {
     node = isOpen(source.ref) ? source.ref.clone() : source.ref
-    if (section.relocate) node = await section.relocate(node)
+    node = (await (isMove ? section.relocate?.(node) : section.duplicate?.(node, from.text))) ?? node
   } else {
     const [conflict] = isMove ? await conflictsBelow(source, task) : []
     if (conflict)

@@ -5,9 +5,12 @@ import { type ErrorCode, hasCode } from '../blocks/errors.ts'
 import { blockError, type Link, parseLink } from '../blocks/link.ts'
 import type { Blockstore } from '../blocks/store.ts'
 import { breathe, Task } from '../blocks/task.ts'
+import { ancestry } from '../history/graph.ts'
 import { decodeLogEntry, mergeLogs } from '../history/log.ts'
-import { decodePublicBlock } from '../public/node.ts'
-import { derivePretty, isPureMerge } from './audit.ts'
+import { prettyTree } from '../public/pretty.ts'
+import { PublicSection } from '../public/section.ts'
+import type { NodeRef } from '../tree/node.ts'
+import { checkTop, openTopsOf } from './claims.ts'
 import { isDamage, isLeftAtRemote, locate, type ReachOptions, type Visit, Walk } from './reach.ts'
 import { loadRoot } from './root-block.ts'
 
@@ -45,6 +48,7 @@ export async function verify(
   const derived = await verification.readAll(parseLink(root))
   // Last, so that a damaged block is reported under its own path and not that of a merge above it.
   await verification.recomputeAll(derived)
+  await verification.checkMerges(parseLink(root))
   return verification.report
 }
 
@@ -93,6 +97,22 @@ class Verification {
     }
   }
 
+  /** Holds every merge in the history of the public tops to the test that an incoming one has to pass. */
+  async checkMerges(link: Link): Promise<void> {
+    const blocks = this.#blocks
+    const note = (error: unknown): void => this.#note(error)
+    const root = await loadRoot(blocks, link).catch(note)
+    for (const [path, top] of root ? openTopsOf(root) : []) {
+      try {
+        for await (const version of ancestry<NodeRef>([new PublicSection(blocks).ref(top)], this.#task))
+          if ((await version.lineage()).pure)
+            await checkTop(blocks, version.id as Link, path, this.#task).catch(note)
+      } catch (error) {
+        note(error)
+      }
+    }
+  }
+
   #count(bytes: Uint8Array): void {
     this.report.blocks++
     this.report.bytes += bytes.length
@@ -111,15 +131,13 @@ class Verification {
 
 /** Whether the block claims to be, or to hold, a function of other blocks. */
 function isDerived({ role, link }: Visit, bytes: Uint8Array): boolean {
-  if (role === 'node') return decodePublicBlock(bytes, link).mergeHistory !== undefined
   if (role === 'log') return decodeLogEntry(bytes, link).mergeHistory !== undefined
   return role === 'root'
 }
 
 async function recompute(blocks: Blocks, { role, link }: Visit): Promise<void> {
   if (role === 'root') return checkPretty(blocks, link)
-  const isPure = role === 'node' ? await isPureMerge(blocks, link) : await isPureLogMerge(blocks, link)
-  if (!isPure)
+  if (!(await isPureLogMerge(blocks, link)))
     throw blockError('INVALID_DATA', link, 'claims to be a pure merge, but is not the merge of its heads')
 }
 
@@ -130,7 +148,8 @@ async function isPureLogMerge(blocks: Blocks, link: Link): Promise<boolean> {
 
 async function checkPretty(blocks: Blocks, link: Link): Promise<void> {
   const root = await loadRoot(blocks, link)
-  if (root.pretty && root.pretty !== (await derivePretty(blocks, root))) {
+  const section = new PublicSection(blocks.scratch())
+  if (root.pretty && root.pretty !== (await prettyTree(section, section.ref(root.public)))) {
     throw blockError('INVALID_DATA', root.pretty, 'is not the pretty tree of this root’s public section')
   }
 }

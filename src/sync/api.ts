@@ -2,7 +2,7 @@
 import type { CID } from 'multiformats/cid'
 import type { WnfsError } from '../blocks/errors.ts'
 import type { TaskOptions } from '../blocks/task.ts'
-import type { Conflict } from '../root/api.ts'
+import type { Conflict, OverruledMove } from '../root/api.ts'
 
 /** The requests of the protocol. Only `push` changes anything. */
 export type Route = 'negotiate' | 'pull' | 'push'
@@ -61,6 +61,7 @@ export interface SyncResult extends Counters {
   /** What this sync's merges found and no resolver settled. */
   conflicts: Conflict[]
   resurrected: string[]
+  overruled: OverruledMove[]
   setAside: SetAside[]
   /** Remotes that failed while another succeeded. When all fail, `sync` throws. */
   failed: { remote: string; error: WnfsError }[]

@@ -9,7 +9,7 @@ export interface HistoryShape {
   section?: Section
   /** By default either. */
   deletes?: DeletePolicy
-  /** Default 24. */
+  /** Default 100. */
   maxSteps?: number
 }
 
@@ -31,7 +31,7 @@ function operation(): fc.Arbitrary<Operation> {
     path: path(),
   })
   const twoPaths = fc.record({
-    type: fc.constantFrom(...(['mv', 'mv', 'cp'] as const)),
+    type: fc.constantFrom(...(['mv', 'mv', 'mv', 'mv', 'cp'] as const)),
     from: path(),
     to: path(),
   })
@@ -42,7 +42,7 @@ function operation(): fc.Arbitrary<Operation> {
   })
   return fc.oneof(
     { arbitrary: onePath, weight: 9 },
-    { arbitrary: twoPaths, weight: 2 },
+    { arbitrary: twoPaths, weight: 5 },
     { arbitrary: resolve, weight: 1 },
   )
 }
@@ -72,10 +72,11 @@ function steps(replicas: string[], maxSteps: number): fc.Arbitrary<Step[]> {
     .map(([past, rest]) => [...past.map((what) => ({ replica: 'A', ...what })), ...rest])
 }
 
-function history({ section, deletes, maxSteps = 24 }: HistoryShape = {}): fc.Arbitrary<History> {
+function history({ section, deletes, maxSteps = 100 }: HistoryShape = {}): fc.Arbitrary<History> {
   return fc.record({
     section: section ? fc.constant(section) : fc.constantFrom<Section>('public', 'private'),
     deletes: deletes ? fc.constant(deletes) : fc.constantFrom<DeletePolicy>('resurrect', 'apply'),
+    ticks: fc.constantFrom(true, true, true, false),
     steps: fc.oneof(...[2, 3, 4].map((count) => steps(REPLICAS.slice(0, count), maxSteps))),
   })
 }

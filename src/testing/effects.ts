@@ -12,19 +12,22 @@ import {
   type Tree,
 } from './tree.ts'
 
-/**
- * How a value came to be at a path: `written` there, `chosen` in a conflict, `moved` or copied
- * there, or `carried` along by an edit that was about something else.
- */
-export type Origin = 'written' | 'chosen' | 'moved' | 'carried'
+/** How a value came to be at a path. It is `kept` by an edit that was about something else. */
+export type Origin = 'written' | 'chosen' | 'moved' | 'copied' | 'kept'
 
 export interface Placement extends Item {
   path: string
   origin: Origin
-  /** For a move or a copy, its destination: this path or a directory above it. */
-  destination?: string
+  /** Where it was moved or copied from. */
+  source?: string
   /** A label that this operation sets. */
   label?: string
+}
+
+export interface Transfer {
+  from: string
+  to: string
+  isMove: boolean
 }
 
 /** What one operation does to a plain tree. */
@@ -34,6 +37,17 @@ export interface Effect {
   /** Paths whose values go elsewhere. */
   vacated: string[]
   placed: Placement[]
+  transfer?: Transfer
+  /** New nodes that may be the very same as others, so that no merge can tell which is which. */
+  lookalikes?: Placement[]
+}
+
+/** In public a copy is the same node as its original, and within one second so are directories with equal contents. */
+export function withLookalikes(effect: Effect, isSameSecond: boolean): Effect {
+  const isUnique = effect.placed.some(({ origin, values }) => origin === 'written' && values[0] !== DIRECTORY)
+  const mayBeEqual = ({ origin }: Placement): boolean =>
+    origin === 'copied' || (isSameSecond && origin === 'written' && !isUnique)
+  return { ...effect, lookalikes: effect.placed.filter(mayBeEqual) }
 }
 
 export function applyEffect(tree: Tree, { removed, vacated, placed }: Effect): Tree {
@@ -106,23 +120,24 @@ export function effectOf(
       const { path } = operation
       const { values, labels = [] } = tree.get(path)!
       const label = LABEL_PREFIX + content
-      const placement: Placement = { path, values, labels: [...labels, label], origin: 'carried', label }
+      const placement: Placement = { path, values, labels: [...labels, label], origin: 'kept', label }
       return { removed: [], vacated: [], placed: [...parentsFor(tree, path), placement] }
     }
     default: {
       const { from, to } = operation
+      const isMove = operation.type === 'mv'
       const sources = pathsWithin(tree, from)
       const arrivals = sources.map((source): Placement => ({
         ...tree.get(source)!,
         path: to + source.slice(from.length),
-        origin: 'moved',
-        destination: to,
+        origin: isMove ? 'moved' : 'copied',
+        source,
       }))
-      const isMove = operation.type === 'mv'
       return {
         removed: pathsWithin(tree, to),
         vacated: isMove ? sources : [],
         placed: [...(isMove ? parentsFor(tree, from) : []), ...parentsFor(tree, to), ...arrivals],
+        transfer: { from, to, isMove },
       }
     }
   }
@@ -152,7 +167,7 @@ export function keepBothEffect(tree: Tree, path: string, outcome: Tree): Effect 
       throw new Violation('keeping both gives each version a name', `${value} of ${path} has none`)
     }
     if (home === undefined) continue
-    effect.placed.push({ path: home, values: [value], labels: undefined, origin: 'moved', destination: home })
+    effect.placed.push({ path: home, values: [value], labels: undefined, origin: 'copied', source: path })
   }
   return effect
 }
@@ -162,7 +177,7 @@ function parentsFor(tree: Tree, path: string): Placement[] {
   return ancestorsOf(path).map((ancestor) => {
     const item = tree.get(ancestor)
     return item
-      ? { ...item, path: ancestor, origin: 'carried' }
+      ? { ...item, path: ancestor, origin: 'kept' }
       : { values: [DIRECTORY], labels: [], path: ancestor, origin: 'written' }
   })
 }

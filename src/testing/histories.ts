@@ -3,7 +3,10 @@ import fc from 'fast-check'
 import { type Blockstore, WnfsError } from '../index.ts'
 import { arbitraries, type HistoryShape } from './arbitraries.ts'
 import { type Failure, play, type PlayOptions } from './play.ts'
-import { type History, tell } from './story.ts'
+import { shrink } from './shrink.ts'
+import { type History, tell, Violation } from './story.ts'
+
+const TOLERATED_RETURNS = { always: 3, share: 0.1 }
 
 /** For `checkHistories`. */
 export interface HistoriesOptions<Store extends Blockstore = Blockstore>
@@ -17,11 +20,12 @@ export interface HistoriesOptions<Store extends Blockstore = Blockstore>
 /**
  * Plays random histories of several replicas and checks every property against the reference model.
  * On a failure it throws an error that tells the shortest failing story that it found, with the seed.
- * The error's `history` can be given to `checkHistory`.
+ * The error's `history` can be given to `checkHistory`. `returned` counts the histories in which a replaced
+ * version came back in a merge of moves, which only fails the check if it happens often.
  */
 export async function checkHistories<Store extends Blockstore>(
   options: HistoriesOptions<Store> = {},
-): Promise<{ runs: number; seed: number }> {
+): Promise<{ runs: number; seed: number; returned: number }> {
   const { runs = 100, seed = Math.floor(Math.random() * 2 ** 31), section, deletes } = options
   expectOption(Number.isSafeInteger(runs) && runs > 0, '`runs` must be a whole number above 0')
   expectOption(Number.isSafeInteger(seed), '`seed` must be a whole number')
@@ -32,18 +36,25 @@ export async function checkHistories<Store extends Blockstore>(
   expectShape({ section: section ?? 'public', deletes: deletes ?? 'apply' })
 
   let failure: Failure | undefined
+  let returned = 0
   const property = fc.asyncProperty(arbitraries.history(options), async (history) => {
-    failure = await play(history, options)
+    const outcome = await play(history, options)
+    if ('error' in outcome) failure = outcome
+    else if (outcome.hasReturned) returned++
     return !failure
   })
   // Shrinking starts from the steps as they were played: those that were generated mean other things once one is gone.
   const result = await fc.check(property, { numRuns: runs, seed, endOnFailure: true, unbiased: true })
-  if (!result.failed) return { runs: result.numRuns, seed }
-  if (!failure) throw result.errorInstance
-  throw storyError(
-    await shrink(failure, options),
-    `\nReplay with { seed: ${seed}, runs: ${result.numRuns} }.`,
-  )
+  const advice = `\nReplay with { seed: ${seed}, runs: ${result.numRuns} }.`
+  if (failure) throw storyError(await shrink(failure, (history) => failureOf(history, options)), advice)
+  if (result.failed) throw result.errorInstance
+  if (returned > TOLERATED_RETURNS.always + runs * TOLERATED_RETURNS.share) {
+    throw new Violation(
+      'a replaced version seldom comes back',
+      `one did in ${returned} of ${runs} histories.${advice}`,
+    )
+  }
+  return { runs: result.numRuns, seed, returned }
 }
 
 /** Plays one history with all the same checks, for instance one that once failed. */
@@ -52,40 +63,16 @@ export async function checkHistory<Store extends Blockstore>(
   options: PlayOptions<Store> = {},
 ): Promise<void> {
   expectShape(history)
-  const failure = await play(history, options)
+  const failure = await failureOf(history, options)
   if (failure) throw storyError(failure)
 }
 
-async function shrink<Store extends Blockstore>(
-  failure: Failure,
+async function failureOf<Store extends Blockstore>(
+  history: History,
   options: PlayOptions<Store>,
-): Promise<Failure> {
-  for (const history of simplerThan(failure.history)) {
-    const simpler = await play(history, options)
-    if (simpler && weight(simpler.history) < weight(failure.history)) return shrink(simpler, options)
-  }
-  return failure
-}
-
-function* simplerThan(history: History): Generator<History> {
-  const { steps } = history
-  for (const count of [8, 4, 2, 1]) {
-    for (let start = steps.length - count; start >= 0; start -= Math.ceil(count / 2)) {
-      yield { ...history, steps: steps.toSpliced(start, count) }
-    }
-  }
-  for (const [index, step] of steps.entries()) {
-    if (step.type !== 'merge') continue
-    const plainer = [{ mode: undefined }, { ago: 0 }, ...step.from.map((name) => ({ from: [name] }))]
-    for (const change of plainer) {
-      const simpler = { ...history, steps: steps.with(index, { ...step, ...change }) }
-      if (weight(simpler) < weight(history)) yield simpler
-    }
-  }
-}
-
-function weight(history: History): number {
-  return tell(history).length
+): Promise<Failure | undefined> {
+  const outcome = await play(history, options)
+  return 'error' in outcome ? outcome : undefined
 }
 
 function storyError({ history, isAtEnd, error }: Failure, advice = ''): Error {

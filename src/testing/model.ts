@@ -1,111 +1,212 @@
-/** The reference model: versions as sets of facts, from which follows what a merge may and must show. */
-import type { Effect, Origin } from './effects.ts'
-import { DIRECTORY, type Tree } from './tree.ts'
+/**
+ * The reference model. It has no nodes, hashes or three-way merges. It tracks which writes each replica held where,
+ * and which it had seen when it replaced or deleted something. A write keeps its identity when it moves.
+ */
+import type { Effect, Placement, Transfer } from './effects.ts'
+import { DIRECTORY, isWithin, type Tree } from './tree.ts'
 
-// The reference model. It has no nodes, hashes or three-way merges: it only tracks which
-// writes each replica had seen when it replaced or deleted something.
-
-/** That a version put a value at a path. It stands until a version that has seen it ends it. */
+/** That a version gave a file or directory a value. It stands until a version that holds it ends it. */
 export interface Fact {
-  path: string
   value: string
-  origin: Origin
-  destination?: string
+  /** `carried` is for what a merge showed that the model cannot trace to one fact that stands. */
+  origin: 'written' | 'chosen' | 'copied' | 'carried'
+  /** Shared by the facts that are edits of one file. */
+  file: object
   /** A metadata key that the version set on this value. */
   label?: string
-  /** Whether it is a conflicting version that the path lists and does not show. */
-  isHidden?: boolean
   version: Version
 }
+
+/** The facts at each path. */
+export type Holdings = Map<string, Fact[]>
 
 /** One change by one replica. A merge is no version: it is a set of them. */
 export interface Version {
   /** Itself and all that its replica had seen. */
   past: Set<Version>
-  facts: Fact[]
-  ended: Map<Fact, 'removed' | 'vacated'>
+  made: Fact[]
+  ended: Map<Fact, 'edited' | 'deleted'>
+  /** The facts that it took to another path. */
+  moved: Fact[]
+  effects: Effect[]
   tree: Tree
+  holdings: Holdings
 }
 
 export function pastOf(heads: Version[]): Set<Version> {
-  return new Set(heads.flatMap((head) => [...head.past]))
+  const past = new Set<Version>()
+  for (const head of heads) for (const version of head.past) past.add(version)
+  return past
 }
 
 /** Those that none of the others has seen. */
 export function newestOf(versions: Iterable<Version>): Version[] {
-  const all = [...new Set(versions)]
-  return all.filter((version) => !all.some((other) => other !== version && other.past.has(version)))
+  const newest: Version[] = []
+  for (const version of [...new Set(versions)].sort((a, b) => b.past.size - a.past.size))
+    if (!newest.some(({ past }) => past.has(version))) newest.push(version)
+  return newest
 }
 
-export function standingFacts(past: Set<Version>): Fact[] {
-  const versions = [...past]
-  const ended = new Set(versions.flatMap((version) => [...version.ended.keys()]))
-  return versions.flatMap(({ facts }) => facts.filter((fact) => !ended.has(fact)))
+export function areConcurrent(a: Version, b: Version): boolean {
+  return !a.past.has(b) && !b.past.has(a)
+}
+
+/** What the model knows of a merge before it sees the outcome. */
+export class Divergence {
+  readonly heads: Version[]
+  readonly past: Set<Version>
+  /** The newest versions that two heads have both seen. */
+  readonly bases: Version[]
+  /** The versions that some base has not seen, and whose effects this merge therefore has to work out. */
+  readonly open: Version[]
+  /** Those, and all that are concurrent with one. A move that all have seen still takes along a write that had not. */
+  readonly recent: Version[]
+  readonly ended = new Set<Fact>()
+  /** What may have taken files to other paths: moves, and what no merge can tell from one. */
+  readonly transfers: Transfer[]
+
+  constructor(heads: Version[]) {
+    this.heads = heads
+    this.past = pastOf(heads)
+    const pairs = heads.flatMap((a, index) => heads.slice(0, index).map((b) => [a, b]))
+    this.bases = pairs.flatMap(([a, b]) => newestOf([...a.past].filter((version) => b.past.has(version))))
+    this.open = [...this.past].filter((version) => !this.bases.every(({ past }) => past.has(version)))
+    for (const { ended } of this.past) for (const fact of ended.keys()) this.ended.add(fact)
+    this.recent = [...this.past].filter((version) =>
+      this.open.some((other) => other === version || areConcurrent(other, version)),
+    )
+    this.transfers = transfersIn(this.recent)
+  }
+
+  /** Whether the merge may take something to or from this path. */
+  isDisturbed(path: string): boolean {
+    return this.transfers.some(({ from, to }) => isWithin(path, from) || isWithin(path, to))
+  }
+
+  /** Whether a recent version ended a fact with this value. */
+  touches(value: string): boolean {
+    return this.recent.some(({ ended }) => [...ended.keys()].some((fact) => fact.value === value))
+  }
+
+  /** The heads' facts at the paths of a merged tree. One that may be at either of two paths is at neither. */
+  holdingsIn(tree: Tree): Holdings {
+    const holdings: Holdings = new Map([...tree.keys()].map((path) => [path, []]))
+    for (const [path, fact] of this.held()) {
+      const facts = holdings.get(this.#traced(fact, path, tree)!)
+      if (facts && !facts.includes(fact) && !this.ended.has(fact)) facts.push(fact)
+    }
+    return holdings
+  }
+
+  *held(): Generator<[path: string, fact: Fact, head: Version]> {
+    for (const head of this.heads)
+      for (const [path, facts] of head.holdings) for (const fact of facts) yield [path, fact, head]
+  }
+
+  #traced({ value }: Fact, path: string, tree: Tree): string | undefined {
+    if (!this.isDisturbed(path)) return tree.get(path)?.values.includes(value) ? path : undefined
+    const isSole = (each: Tree): boolean => pathsOf(each, value).length < 2
+    if (value === DIRECTORY || !isSole(tree) || !this.heads.every((head) => isSole(head.tree)))
+      return undefined
+    return pathsOf(tree, value)[0]
+  }
+}
+
+export function pathsOf(tree: Tree, value: string): string[] {
+  const paths: string[] = []
+  for (const [path, { values }] of tree) if (values.includes(value)) paths.push(path)
+  return paths
+}
+
+/** A copy whose original is gone looks like a move, and so does a directory that is made just like a deleted one. */
+function transfersIn(versions: Version[]): Transfer[] {
+  const effects = versions.flatMap((version) => version.effects)
+  const moves = effects.flatMap(({ transfer }) => (transfer?.isMove ? [transfer] : []))
+  const deleted = versions.flatMap(({ ended }) =>
+    [...ended].flatMap(([fact, how]) => (how === 'deleted' ? [fact.value] : [])),
+  )
+  const gone = effects.flatMap(({ removed, vacated }) => [...removed, ...vacated])
+  const lookalikes = effects.flatMap(({ lookalikes = [] }) => lookalikes)
+  const suspect = lookalikes.filter(
+    ({ values }) => moves.length > 0 || values.some((value) => deleted.includes(value)),
+  )
+  return [...moves, ...suspect.flatMap(({ path: to }) => gone.map((from) => ({ from, to, isMove: false })))]
 }
 
 /** The version that a replica makes which is at `heads` and sees `before` there. */
 export function versionOn(heads: Version[], before: Tree, effects: Effect[], tree: Tree): Version {
-  const past = pastOf(heads)
-  const standing = standingFacts(past)
-  const version: Version = { past, facts: [], ended: new Map(), tree }
-  past.add(version)
-
-  // What a merge has resurrected is built on from here, like anything else that is there.
+  const holdings = heads.length === 1 ? new Map(heads[0].holdings) : new Divergence(heads).holdingsIn(before)
+  const version: Version = {
+    past: pastOf(heads),
+    made: [],
+    ended: new Map(),
+    moved: [],
+    effects,
+    tree,
+    holdings,
+  }
+  version.past.add(version)
+  // Whatever a merge showed is built on from here, also if it had been deleted.
   for (const [path, { values }] of before) {
-    for (const value of values) {
-      if (standing.some((fact) => fact.path === path && fact.value === value)) continue
-      version.facts.push({ path, value, origin: 'carried', version })
-    }
+    const facts = holdings.get(path) ?? []
+    const untraced = values.filter((value) => !facts.some((fact) => fact.value === value))
+    holdings.set(path, [...facts, ...untraced.map((value) => make(version, { value, origin: 'carried' }))])
   }
-  for (const { removed, vacated, placed } of effects) {
-    for (const fact of [...standing, ...version.facts]) {
-      if (removed.includes(fact.path)) version.ended.set(fact, 'removed')
-      else if (vacated.includes(fact.path)) version.ended.set(fact, 'vacated')
-    }
-    for (const { path, values, origin, destination, label } of placed) {
-      for (const value of values)
-        version.facts.push({ path, value, origin, destination, version, isHidden: value !== values[0] })
-      // Setting metadata is an edit of the shown version, and an edit beats a delete.
-      if (label) version.facts.push({ path, value: values[0], origin: 'written', label, version })
-    }
-  }
+  for (const effect of effects) apply(version, effect)
   return version
 }
 
-/**
- * Whether a standing fact must show in a merge of `past`. New content always must. Other facts can
- * be the very node that another version put at the path, and may then go when that one is ended.
- */
-export function isOwed(fact: Fact, past: Set<Version>): boolean {
-  if (fact.origin === 'carried') return false
-  if (fact.origin === 'written' && (fact.value !== DIRECTORY || fact.label)) return true
-  const endedUnseen = [...past]
-    .filter((version) => !fact.version.past.has(version))
-    .flatMap((version) => [...version.ended.keys()])
-    .filter((other) => other.value === fact.value)
-  if (fact.origin === 'chosen' && fact.value !== DIRECTORY) {
-    return !endedUnseen.some((other) => other.path === fact.path && other.origin === 'chosen')
+function apply(version: Version, { removed, vacated, placed }: Effect): void {
+  const { holdings, ended } = version
+  const before = new Map(holdings)
+  const isEdited = (path: string): boolean =>
+    placed.some((each) => each.path === path && each.source === undefined)
+  for (const path of removed)
+    for (const fact of before.get(path) ?? []) ended.set(fact, isEdited(path) ? 'edited' : 'deleted')
+  for (const path of [...removed, ...vacated]) holdings.delete(path)
+  for (const placement of placed) holdings.set(placement.path, factsOf(version, placement, before))
+}
+
+function factsOf(
+  version: Version,
+  { path, values, origin, source, label }: Placement,
+  before: Holdings,
+): Fact[] {
+  const earlier = before.get(source ?? path) ?? []
+  const file = earlier.find(({ value }) => (value === DIRECTORY) === (values[0] === DIRECTORY))?.file
+  switch (origin) {
+    case 'moved':
+      version.moved.push(...earlier)
+      return earlier
+    case 'copied':
+      return values.map((value) => make(version, { value, origin }))
+    case 'kept':
+      // Setting metadata is an edit of the shown version, and an edit beats a delete.
+      return label
+        ? [...earlier, make(version, { value: values[0], origin: 'written', file, label })]
+        : earlier
+    default: {
+      if (origin === 'written' || values[0] !== DIRECTORY)
+        return [make(version, { value: values[0], origin, file })]
+      // Choosing a directory over a file leaves the directory as it is.
+      const directory = earlier.filter(({ value }) => value === DIRECTORY)
+      for (const fact of directory) version.ended.delete(fact)
+      return directory
+    }
   }
-  const place = fact.destination ?? fact.path
-  const isShared = [...past].some(
-    (version) => version !== fact.version && version.facts.some((other) => other.path === place),
-  )
-  // A listed version that moves to where it was once replaced counts as replaced there.
-  const isReplacedHere = (version: Version): boolean =>
-    [...version.ended].some(
-      ([other, how]) => how === 'removed' && other.path === fact.path && other.value === fact.value,
-    )
-  if (fact.isHidden && [...past].some(isReplacedHere)) return false
-  return !(isShared && endedUnseen.length > 0)
+}
+
+function make(version: Version, fields: Pick<Fact, 'value' | 'origin' | 'label'> & { file?: object }): Fact {
+  const fact = { ...fields, file: fields.file ?? {}, version }
+  version.made.push(fact)
+  return fact
 }
 
 /** Contents that were written and that no version of `past` replaced or deleted, wherever they were moved. */
 export function untouchedWrites(past: Set<Version>): Set<string> {
-  const versions = [...past]
-  const writes = new Set(versions.flatMap(({ facts }) => facts.map(({ value }) => value)))
+  const writes = new Set<string>()
+  for (const { made } of past) for (const { value } of made) writes.add(value)
   writes.delete(DIRECTORY)
-  for (const { ended } of versions) {
-    for (const [fact, how] of ended) if (how === 'removed') writes.delete(fact.value)
-  }
+  for (const { ended } of past) for (const { value } of ended.keys()) writes.delete(value)
   return writes
 }

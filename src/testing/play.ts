@@ -9,9 +9,10 @@ import {
   type Resolver,
   resolvers,
 } from '../index.ts'
+import { Clock } from './clock.ts'
 import { fit } from './effects.ts'
 import { versionOn } from './model.ts'
-import { now, Replica, type Setting } from './replica.ts'
+import { Replica, type Setting } from './replica.ts'
 import { expectComparison, expectDiff, expectMergeLaws, expectSameRoot } from './root-properties.ts'
 import { contentOf, type History, type MergeStep, type Step } from './story.ts'
 
@@ -33,11 +34,16 @@ export interface Failure {
   error: unknown
 }
 
+export interface Success {
+  /** Whether a replaced version came back in a merge of moves. */
+  hasReturned: boolean
+}
+
 /** Plays a history on real file systems and on the model, and says how it failed, if it did. */
 export async function play<Store extends Blockstore>(
   history: History,
   options: PlayOptions<Store>,
-): Promise<Failure | undefined> {
+): Promise<Failure | Success> {
   const store = await options.blockstore?.()
   const played: Step[] = []
   let isAtEnd = false
@@ -46,7 +52,7 @@ export async function play<Store extends Blockstore>(
     for (const step of history.steps) await playStep(stage, step, played, options.resolve)
     isAtEnd = true
     await converge(stage)
-    return undefined
+    return { hasReturned: stage.setting.hasReturned }
   } catch (error) {
     return { history: { ...history, steps: played }, isAtEnd, error }
   } finally {
@@ -79,15 +85,16 @@ async function makeBlank(deletes: DeletePolicy): Promise<Blank> {
       store.put(cid, bytes)
     },
   }
-  const { root, key } = await FileSystem.create({ blockstore, deletes, now })
+  const { root, key } = await FileSystem.create({ blockstore, deletes, now: new Clock().now })
   return { blocks, root, key }
 }
 
-async function setStage({ section, deletes }: History, blockstore: Blockstore): Promise<Stage> {
+async function setStage({ section, deletes, ticks }: History, blockstore: Blockstore): Promise<Stage> {
   const blank = await (blanks[deletes] ??= makeBlank(deletes))
   for (const { cid, bytes } of blank.blocks) await blockstore.put(cid, new Uint8Array(bytes))
   const key = section === 'private' ? blank.key : undefined
-  const fs = await FileSystem.open({ blockstore, root: blank.root, key, now })
+  const clock = new Clock(ticks)
+  const fs = await FileSystem.open({ blockstore, root: blank.root, key, now: clock.now })
   const first = versionOn([], new Map(), [], new Map())
   const tops = new Map([[String((await fs.stat('/public')).cid), [first]]])
   const setting: Setting = {
@@ -96,6 +103,8 @@ async function setStage({ section, deletes }: History, blockstore: Blockstore): 
     deletes,
     key,
     tops,
+    clock,
+    hasReturned: false,
   }
   const replica = new Replica(setting, fs, { root: fs.root, heads: [first], tree: first.tree })
   return { setting, replicas: new Map([['A', replica]]) }
@@ -113,6 +122,7 @@ async function playStep(
   const fitted = step.type === 'merge' ? fitMerge(stage, step) : fit(origin.state.tree, step)
   if (!fitted) return
   played.push({ ...fitted, replica: step.replica })
+  stage.setting.clock.step()
   if (!replicas.has(step.replica)) replicas.set(step.replica, await origin.copy())
   const replica = replicas.get(step.replica)!
   if (fitted.type !== 'merge') return replica.perform(fitted, contentOf(played.length - 1))

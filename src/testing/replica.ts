@@ -8,18 +8,26 @@ import {
   type Resolution,
   type Resolver,
 } from '../index.ts'
-import { applyEffect, choiceEffect, type Effect, effectOf, keepBothEffect } from './effects.ts'
+import type { Clock } from './clock.ts'
+import {
+  applyEffect,
+  choiceEffect,
+  type Effect,
+  effectOf,
+  keepBothEffect,
+  withLookalikes,
+} from './effects.ts'
 import { expectMerged, expectReport } from './merge-properties.ts'
 import { newestOf, type Version, versionOn } from './model.ts'
 import { expectSameRoot, type State, type World } from './root-properties.ts'
 import { type Operation, Violation } from './story.ts'
 import { expectTree, LABEL_PREFIX, observe, type Tree, valueOf } from './tree.ts'
 
-/** A clock that stands still, so that public stories replay to the same CIDs. */
-export const now = (): number => 1_700_000_000_000
-
 export interface Setting extends World {
   deletes: DeletePolicy
+  clock: Clock
+  /** Whether a replaced version has come back in a merge of moves. */
+  hasReturned: boolean
 }
 
 /** A conflict's path and how it was settled: with this value, or by keeping both. */
@@ -123,8 +131,8 @@ export class Replica {
   }
 
   #open(root: CID): Promise<FileSystem> {
-    const { blockstore, key } = this.#setting
-    return FileSystem.open({ blockstore, root, key, now })
+    const { blockstore, key, clock } = this.#setting
+    return FileSystem.open({ blockstore, root, key, now: clock.now })
   }
 
   async #observe(fs = this.#fs): Promise<Tree> {
@@ -140,7 +148,7 @@ export class Replica {
     const heads = newestOf(inputs.flatMap((input) => input.heads))
     const complete = inputs.find((input) => heads.every((head) => input.heads.includes(head)))
     if (!complete) {
-      expectMerged(tree, heads, this.#setting.deletes)
+      if (expectMerged(tree, heads, this.#setting)) this.#setting.hasReturned = true
       await this.#register(fs, heads)
       return { root, heads, tree }
     }
@@ -192,7 +200,10 @@ export class Replica {
     const { root } = this.#fs
     // A copy onto its equal may change nothing.
     if (root.equals(before.root)) return
-    const version = versionOn(before.heads, before.tree, effects, tree)
+    const { section, clock } = this.#setting
+    const known =
+      section === 'public' ? effects.map((effect) => withLookalikes(effect, !clock.ticks)) : effects
+    const version = versionOn(before.heads, before.tree, known, tree)
     // Replicas that make the same change to the same public root make one version.
     const [twin] = await this.#register(this.#fs, [version])
     if (twin.past.size !== version.past.size || !before.heads.every((head) => twin.past.has(head))) {

@@ -30,6 +30,8 @@ export type Step = (Operation | MergeStep) & { replica: string }
 export interface History {
   section: Section
   deletes: DeletePolicy
+  /** Whether each step is a second later than the last. By default the clock stands still. */
+  ticks?: boolean
   steps: Step[]
 }
 
@@ -38,9 +40,12 @@ export function contentOf(stepIndex: number): string {
   return `v${stepIndex + 1}`
 }
 
-export function tell({ section, deletes, steps }: History): string {
+export function tell({ section, deletes, ticks, steps }: History): string {
   const lines = steps.map((step, index) => `${String(index + 1).padStart(4)}. ${step.replica} ${deed(step)}`)
-  return [`In /${section} with deletes: '${deletes}' (step n writes "vn"):`, ...lines].join('\n')
+  return [
+    `In /${section} with deletes: '${deletes}'${ticks ? ' and a clock that ticks' : ''} (step n writes "vn"):`,
+    ...lines,
+  ].join('\n')
 }
 
 function deed(step: Step): string {

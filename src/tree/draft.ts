@@ -26,7 +26,9 @@ export class Draft implements NodeRef, TreeNode {
   united = false
   rotations: number | undefined
   copyOf: string | undefined
-  /** The entries whose identity this continues, if those are not its parents. None means a new identity. */
+  /** See `Section.identitiesOf`. By default they are those of its parents. None means that it is a new one. */
+  identities: readonly string[] | undefined
+  /** The entries whose keys this continues, if those are not its parents. None means new keys. */
   peers: readonly NodeRef[] | undefined
   /** A sealed draft is a merge that readers share. It is a version like a stored one, and is never edited. */
   sealed = false
@@ -76,6 +78,10 @@ export class Draft implements NodeRef, TreeNode {
   }
 
   loadNow(): TreeNode {
+    return this
+  }
+
+  lineageNow(): Lineage<NodeRef> {
     return this
   }
 

@@ -8,8 +8,13 @@ export interface Marks {
   readonly resolved?: boolean
   /** A directory that was merged under `deletes: 'apply'`. */
   readonly applyDeletes?: boolean
-  /** A directory that a merge made and nobody edited, though it is no function of its parents alone. */
-  readonly derived?: boolean
+  /**
+   * A node that a merge made and nobody edited, though it is no function of its parents alone. With `'tree'` it
+   * may hold what none of them had, so release 0.1.0, which knows only `true`, has to take it for an edit.
+   */
+  readonly derived?: boolean | 'tree'
+  /** A file that holds the line-by-line merge of its parent's conflict. */
+  readonly mergedText?: boolean
 }
 
 export const NO_MARKS: Marks = {}
@@ -19,7 +24,8 @@ export function readMarks(fields: Map<string, unknown>): Marks {
   return {
     time: Number.isSafeInteger(time) && (time as number) >= 0 ? (time as number) : undefined,
     forced: fields.get('forced') === true,
-    derived: fields.get('derived') === true,
+    derived: fields.get('derived') === 'tree' ? 'tree' : fields.get('derived') === true,
+    mergedText: fields.get('mergedText') === true,
     resolved: fields.get('resolved') === true,
     applyDeletes: fields.get('deletes') === 'apply',
   }
@@ -32,11 +38,13 @@ export function markFields({
   resolved,
   applyDeletes,
   derived,
+  mergedText,
 }: Marks): Record<string, unknown> {
   const fields: Record<string, unknown> = {}
   if (time !== undefined) fields.time = time
   if (forced) fields.forced = true
-  if (derived) fields.derived = true
+  if (derived) fields.derived = derived
+  if (mergedText) fields.mergedText = true
   if (resolved) fields.resolved = true
   if (applyDeletes) fields.deletes = 'apply'
   return fields

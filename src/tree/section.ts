@@ -26,14 +26,25 @@ export interface Section {
   current?(entry: NodeRef): Promise<NodeRef>
   /** The node to file under a new name. */
   relocate?(ref: NodeRef): Promise<NodeRef>
-  /** Whose identity the merge of `heads` continues. */
-  succession?(
-    offered: readonly NodeRef[],
-    heads: readonly NodeRef[],
-    withdrawals: readonly Withdrawal[],
-  ): Promise<Succession>
-  /** Makes `merged` continue that identity. */
+  /** As `relocate`, for a copy, which no merge may take for the node itself. */
+  duplicate?(ref: NodeRef, path: string): Promise<NodeRef>
+  /** Which files or directories these nodes are. An edit or a move keeps that, and a copy does not. */
+  identitiesOf?(refs: readonly NodeRef[]): Promise<readonly string[]>
+  /** Under whose keys a merged node goes on. */
+  succession?(contest: Contest): Promise<Succession>
+  /** Makes `merged` go on under those keys. */
   place?(merged: NodeRef, succession: Succession): Promise<NodeRef>
+}
+
+/** The entries that a merge joins in one node. */
+export interface Contest {
+  /** The versions that stand. */
+  readonly heads: readonly NodeRef[]
+  /** The entries that were at the node's path already. */
+  readonly offered: readonly NodeRef[]
+  /** Those that were elsewhere, whose holders must not follow. */
+  readonly displaced?: readonly NodeRef[]
+  readonly withdrawals?: readonly Withdrawal[]
 }
 
 /** Versions that one side of a merge took from a name, while another side went on with them. */
@@ -47,6 +58,7 @@ export interface Succession {
   /** The offered entries that the merged node may stand in for. */
   readonly peers: readonly NodeRef[]
   readonly rotations: number
+  readonly identities?: readonly string[]
 }
 
 /** A node, and the section that can read it. */
@@ -64,6 +76,16 @@ export function pinned(section: Section, owner = section.owner): Section {
     readContent: (content, start, end) => section.readContent(content, start, end),
     sizeOf: (content) => section.sizeOf(content),
     seal: (draft) => section.seal(draft),
+  }
+}
+
+/** The section for working a merge out in memory. It stages nothing, and chooses no keys. */
+export function unstored(section: Section): Section {
+  return {
+    ...pinned(section),
+    seal: (draft) => Object.assign(draft, { sealed: true }),
+    current: section.current?.bind(section),
+    identitiesOf: section.identitiesOf?.bind(section),
   }
 }
 

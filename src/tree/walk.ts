@@ -41,6 +41,20 @@ export async function countEntries(top: NodeRef, topPath: string): Promise<numbe
   return count(top, topPath, depthOf(topPath))
 }
 
+/** Refuses a node that would reach past the depth limit at this path. Each distinct node is loaded once. */
+export async function checkFits(top: NodeRef, topPath: string): Promise<void> {
+  const deepest = new Map<string, number>()
+  async function check(ref: NodeRef, path: string, depth: number): Promise<void> {
+    checkDepth(depth, path)
+    if ((deepest.get(ref.id) ?? -1) >= depth) return
+    deepest.set(ref.id, depth)
+    for (const [name, child] of (await loadAt(ref, path)).entries)
+      await check(child, `${path}/${name}`, depth + 1)
+    await breathe()
+  }
+  await check(top, topPath, depthOf(topPath))
+}
+
 /**
  * Keeps a walk from expanding a few blocks into billions of paths. That takes directories that
  * occur again and again, so ordinary trees never pay for the count.

@@ -1,5 +1,16 @@
 import { describe, expect, test } from 'vitest'
-import { collect, create, filesOf, fork, pattern, SECTIONS, textsOf, writeAll } from '../support/replicas.ts'
+import type { FileSystem } from 'wnfs-sdk'
+import {
+  collect,
+  create,
+  diverge,
+  filesOf,
+  fork,
+  pattern,
+  SECTIONS,
+  textsOf,
+  writeAll,
+} from '../support/replicas.ts'
 
 describe.each(SECTIONS)('%s', (top) => {
   test("a path's history follows it through a move, and each version can be read", async () => {
@@ -86,5 +97,51 @@ describe.each(SECTIONS)('%s', (top) => {
     await b.write(`${top}/big`, pattern(300_000))
     await a.restore(`${top}/big`, b.root)
     expect(Buffer.compare(await (await fork(a)).read(`${top}/big`), pattern(300_000))).toBe(0)
+  })
+})
+
+describe.each(SECTIONS)('the history of a path in %s', (top) => {
+  const changesIn = async (fs: FileSystem, path: string, count: number) =>
+    Promise.all(
+      (await collect(fs.history(path))).slice(0, count).map((version) => collect(version.changes())),
+    )
+
+  test('goes on through saves by rename', async () => {
+    const fs = await create()
+    const path = `${top}/d/note`
+    for (const text of ['1', '2', '3', '4', '5']) {
+      await fs.write(`${top}/d/note.tmp`, text)
+      await fs.mv(`${top}/d/note.tmp`, path, { overwrite: true })
+    }
+    const versions = await collect((await fork(fs)).history(path))
+    const texts = await Promise.all(versions.map(async ({ cid }) => (await fs.at(cid, path)).readText(path)))
+    expect(texts.slice(0, 5)).toEqual(['5', '4', '3', '2', '1'])
+    expect(versions[0].parents).toEqual([versions[1].cid])
+    expect(await changesIn(fs, path, 1)).toEqual([[{ type: 'modified', path }]])
+    await fs.rm(path)
+    expect(await collect(fs.history(path, { all: true }))).toHaveLength(versions.length)
+  })
+
+  test('ends, also where two files took each other’s place in turn', async () => {
+    const fs = await create()
+    await writeAll(fs, top, { a: 'a', b: 'b' })
+    for (const source of ['a', 'b', 'a', 'b'])
+      await fs.cp(`${top}/${source}`, `${top}/f`, { overwrite: true })
+    expect((await collect(fs.history(`${top}/f`))).length).toBeLessThan(6)
+  })
+
+  test('shows what a merge brought, and then the next write as a version of its own', async () => {
+    const [a, b] = await diverge(top, { 'd/old': 'old' })
+    await Promise.all([a.write(`${top}/d/a`, 'a'), b.write(`${top}/d/b`, 'b')])
+    await a.merge(b.root)
+    const added = async () =>
+      (await changesIn(a, `${top}/d`, 9)).flat().filter(({ type }) => type === 'added')
+    const brought = ['a', 'b'].map((name) => ({ type: 'added', path: `${top}/d/${name}` }))
+    expect(await added()).toEqual(expect.arrayContaining(brought))
+    const [merge] = await collect(a.history(`${top}/d`))
+    expect(await (await a.at(merge.cid, `${top}/d`)).ls(`${top}/d`)).toHaveLength(3)
+    await a.rm(`${top}/d/b`)
+    expect(await changesIn(a, `${top}/d`, 1)).toEqual([[{ type: 'removed', path: `${top}/d/b` }]])
+    expect(await added()).toEqual(expect.arrayContaining(brought))
   })
 })

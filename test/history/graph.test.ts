@@ -95,3 +95,13 @@ test('100,000 versions need no deep recursion', async () => {
   })
   expect((await compareVersions(version(0), version(a))).remoteContains).toBe(true)
 })
+
+test('a pure merge whose heads a later common version holds is no base, though that does not link to it', async () => {
+  // 4 merges 1 and 2, and 5 merges those and 3. Both sides have 4, and 6, which was made on 5.
+  const graph = [[], [0], [0], [0], [1, 2], [1, 2, 3], [5], [4], [4], [6, 7], [6, 8]]
+  const version = (i: number) => ({
+    id: String(i).padStart(2, '0'),
+    lineage: () => Promise.resolve({ parents: graph[i].map(version), pure: i === 4 || i === 5 }),
+  })
+  expect(numbers((await compareVersions(version(9), version(10))).bases)).toEqual([6])
+})

@@ -1,38 +1,19 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import type { CID } from 'multiformats/cid'
 import { describe, expect, test } from 'vitest'
-import { compare, type CreateOptions, FileSystem, merge, resolvers } from 'wnfs-sdk'
+import { compare, FileSystem, merge, resolvers } from 'wnfs-sdk'
 import {
   collect,
   CountingStore,
   create,
+  diverge,
+  expectEverywhere,
   filesOf,
   fork,
   SECTIONS,
   textsOf,
   writeAll,
 } from '../support/replicas.ts'
-
-async function diverge(top: string, files: Record<string, string>, options?: CreateOptions) {
-  const a = await create(options)
-  await writeAll(a, top, files)
-  return [a, await fork(a), await fork(a)]
-}
-
-/** What a reader sees must not depend on who merged, or on whether a write has recorded the merge. */
-async function expectEverywhere(
-  fs: FileSystem,
-  top: string,
-  files: Record<string, string>,
-  conflicts: string[] = [],
-) {
-  const recorder = await fork(fs)
-  await recorder.setMetadata(top, { touched: true })
-  for (const reader of [fs, await fork(fs), recorder, await fork(recorder)]) {
-    expect(await filesOf(reader, top)).toEqual(files)
-    expect((await reader.conflicts()).map(({ path }) => path)).toEqual(conflicts)
-  }
-}
 
 const fieldsOf = async (fs: FileSystem, cid: CID | undefined) =>
   Object.values(dagCbor.decode<object>((await fs.blockstore.get(cid!)) as Uint8Array))[0]
@@ -50,7 +31,12 @@ describe.each(SECTIONS)('%s', (top) => {
     expect(await join(await join(c.root, b.root), ab)).toEqual(all)
     expect(await join(all, all, a.root)).toEqual(all)
     expect((await compare(a.blockstore, all, ab)).order).toBe('Ahead')
-    expect(await a.merge(b.root, c.root)).toEqual({ root: all, conflicts: [], resurrected: [] })
+    expect(await a.merge(b.root, c.root)).toEqual({
+      root: all,
+      conflicts: [],
+      resurrected: [],
+      overruled: [],
+    })
     await expectEverywhere(a, top, { 'd/x': 'x by a', 'd/y': 'y by b', 'd/z': 'z by c' })
   })
 

@@ -90,6 +90,7 @@ test('a branch by wnfs merges with ours to one root in both orders', async () =>
     root: reversed.root,
     conflicts: [],
     resurrected: ['/public/removed'],
+    overruled: [],
   })
   const tree = {
     d: null,

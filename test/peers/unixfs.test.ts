@@ -12,7 +12,8 @@ import { Blocks } from '../../src/blocks/blocks.ts'
 import { concat } from '../../src/blocks/bytes.ts'
 import { showLink, toLink } from '../../src/blocks/link.ts'
 import { readUnixfs, unixfsSize } from '../../src/public/content.ts'
-import { derivePretty } from '../../src/root/audit.ts'
+import { prettyTree } from '../../src/public/pretty.ts'
+import { PublicSection } from '../../src/public/section.ts'
 import { loadRoot } from '../../src/root/root-block.ts'
 import { describeBytes, listOf, noise, type Tree, treeOf } from './listing.ts'
 import { fork, Peer } from './peer.ts'
@@ -46,9 +47,9 @@ async function expectPretty(fs: FileSystem): Promise<void> {
   const { pretty } = dagCbor.decode<{ pretty: CID }>(fs.blockstore.get(fs.root) as Uint8Array)
   expect(await exported(fs, pretty)).toEqual(await treeOf(fs, '/public'))
   const blocks = new Blocks(fs.blockstore)
-  expect(showLink(await derivePretty(blocks, await loadRoot(blocks, toLink(fs.root))))).toBe(
-    pretty.toString(),
-  )
+  const section = new PublicSection(blocks)
+  const top = section.ref((await loadRoot(blocks, toLink(fs.root))).public)
+  expect(showLink(await prettyTree(section, top))).toBe(pretty.toString())
 }
 
 test.each([0, 1, CHUNK, CHUNK + 1, 174 * CHUNK, 174 * CHUNK + 1])(

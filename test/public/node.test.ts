@@ -35,7 +35,8 @@ test('the fast encoder writes the bytes that @ipld/dag-cbor writes, and they dec
       time: maybe(counts),
       forced: fc.boolean(),
       resolved: fc.boolean(),
-      derived: fc.boolean(),
+      derived: fc.constantFrom(false, true, 'tree' as const),
+      mergedText: fc.boolean(),
       applyDeletes: fc.boolean(),
     }),
   })

@@ -1,4 +1,5 @@
 import type { CID } from 'multiformats/cid'
+import { expect } from 'vitest'
 import {
   type Blockstore,
   type CreateOptions,
@@ -89,4 +90,26 @@ export function pattern(length: number) {
   const bytes = Buffer.alloc(length)
   for (let i = 0; i < length; i++) bytes[i] = i % 251
   return bytes
+}
+
+/** Three devices that have these files in common. */
+export async function diverge(top: string, files: Record<string, string>, options?: CreateOptions) {
+  const a = await create(options)
+  await writeAll(a, top, files)
+  return [a, await fork(a), await fork(a)]
+}
+
+/** What a reader sees must not depend on who merged, or on whether a write has recorded the merge. */
+export async function expectEverywhere(
+  fs: FileSystem,
+  top: string,
+  files: Record<string, string>,
+  conflicts: string[] = [],
+) {
+  const recorder = await fork(fs)
+  await recorder.setMetadata(top, { touched: true })
+  for (const reader of [fs, await fork(fs), recorder, await fork(recorder)]) {
+    expect(await filesOf(reader, top)).toEqual(files)
+    expect((await reader.conflicts()).map(({ path }) => path)).toEqual(conflicts)
+  }
 }

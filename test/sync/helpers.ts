@@ -193,3 +193,14 @@ export async function* cutAfter(chunks: AsyncIterable<Uint8Array>, length: numbe
     throw new Error('cut')
   }
 }
+
+/** Holds the first pushes back until this many have come. */
+export function pushingTogether(count: number): Middleware {
+  let release!: () => void
+  const allHaveCome = new Promise<void>((resolve) => (release = resolve))
+  return async (route, body, next) => {
+    if (route === 'push' && --count <= 0) release()
+    if (route === 'push') await allHaveCome
+    return next(body)
+  }
+}

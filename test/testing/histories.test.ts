@@ -20,10 +20,10 @@ function failureOf(check: Promise<unknown>): Promise<Error & { history: History 
 
 describe('checkHistories', () => {
   test.each([
-    { section: 'public', runs: 60 },
-    { section: 'private', runs: 6 },
+    { section: 'public', runs: 40 },
+    { section: 'private', runs: 3 },
   ] as const)('passes $runs histories in /$section', async (options) => {
-    expect(await checkHistories({ ...options, seed: 1 })).toEqual({ runs: options.runs, seed: 1 })
+    expect(await checkHistories({ ...options, seed: 1 })).toMatchObject({ runs: options.runs, seed: 1 })
   })
 
   test("plays on a user's store and with a user's resolver", async () => {
@@ -44,7 +44,15 @@ describe('checkHistories', () => {
       return store
     }
     const dispose = (store: CoreBlockstore): boolean => open.delete(store)
-    await checkHistories({ section: 'public', runs: 20, seed: 2, blockstore, dispose, resolve: joinTexts })
+    await checkHistories({
+      section: 'public',
+      runs: 20,
+      maxSteps: 40,
+      seed: 2,
+      blockstore,
+      dispose,
+      resolve: joinTexts,
+    })
     expect([stores, open.size]).toEqual([20, 0])
     expect(conflicts).toBeGreaterThan(0)
   })

@@ -2,15 +2,16 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { type DeletePolicy, FileSystem } from 'wnfs-sdk'
+import { Clock } from '../../src/testing/clock.ts'
 import { applyEffect, effectOf, fit } from '../../src/testing/effects.ts'
 import { expectMerged } from '../../src/testing/merge-properties.ts'
 import { newestOf, type Version, versionOn } from '../../src/testing/model.ts'
-import { now } from '../../src/testing/replica.ts'
 import { expectTree, observe, type Tree } from '../../src/testing/tree.ts'
 
 /** WNFS_FUZZ=50 runs fifty times as many cases, from another seed. */
 const SCALE = Number(process.env.WNFS_FUZZ ?? 1)
 const RUNS = { seed: SCALE, numRuns: 6 * SCALE, unbiased: true }
+const { now } = new Clock()
 const TEAM = '/private/team'
 const NAMES = ['owner', 'laptop', 'holder'] as const
 
@@ -53,7 +54,7 @@ test("a holder's writes and deletes merge as another device's would", async () =
       if (step.type === 'merge') {
         await fs.merge(cast[step.from].root)
         heads[step.by] = newestOf([...heads[step.by], ...heads[step.from]])
-        expectMerged(await observe(fs, top), heads[step.by], deletes)
+        expectMerged(await observe(fs, top), heads[step.by], { section: 'private', deletes })
         continue
       }
       const before = await observe(fs, top)
@@ -65,7 +66,7 @@ test("a holder's writes and deletes merge as another device's would", async () =
       expectTree('an edit does what it says', after, applyEffect(before, effect))
       heads[step.by] = [versionOn(heads[step.by], before, [effect], after)]
     }
-    expectMerged(await observe(await reopen(cast.owner), TEAM), heads.owner, deletes)
+    expectMerged(await observe(await reopen(cast.owner), TEAM), heads.owner, { section: 'private', deletes })
   })
   await fc.assert(property, RUNS)
 })

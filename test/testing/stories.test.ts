@@ -133,6 +133,31 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'A write a/b; B rm a; B write a; A write a/a',
   ],
+  [
+    'an edit follows a rename inside a directory that was renamed too',
+    'resurrect',
+    'A write a/a; B mv a/a a/b; A write a/a; B mv a c',
+  ],
+  [
+    'a copy stays listed where a later version of its original is moved to',
+    'apply',
+    'A write a/a; B cp a/a a/b; A mv a/a a/b; B write a/a',
+  ],
+  [
+    'a file stands once where two bases disagree on what it replaced',
+    'apply',
+    'C write a/a; C write b; A write b/a; A merge C~1; B mv a/a a/b; A mv b a',
+  ],
+  [
+    'a copy and a move into a conflict make two files, and not three',
+    'resurrect',
+    'A write a; C write a; A mv a b; C merge A; C write a/a; B mv b a; B merge C; C cp b a/b; B write a/a',
+  ],
+  [
+    'a directory does not come back past the file that was chosen over it',
+    'resurrect',
+    'B write a/a; D write a; A merge B; D setMetadata a; D merge B; D cp a b/a; A merge D~3 theirs',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {

@@ -54,7 +54,7 @@ export async function unpack(context: Context, name: string): Promise<void> {
   const before = await store.head.get()
   const isFirst = !before && (await startAt(store, root, key))
   const result = isFirst
-    ? { root, conflicts: [], resurrected: [] }
+    ? { root, conflicts: [], resurrected: [], overruled: [] }
     : await (await openHead(context, '/')).merge(root, context.task('Merging'))
 
   const outcome = isFirst ? 'created' : outcomeOf(before, root, result.root)

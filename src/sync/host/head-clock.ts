@@ -31,7 +31,7 @@ export async function offerHead(storage: HostStorage, candidate: Candidate): Pro
   const { missing, marks } = await examine(storage, candidate)
   const heads = await storage.heads()
   if (missing.length > 0) return { accepted: false, heads, missing: missing.slice(0, MESSAGE_LIMITS.links) }
-  await checkSections(source, head)
+  await checkSections(source, head, { accepted: heads, signal: candidate.signal })
 
   const others = heads.filter((other) => other !== head)
   const isListed = others.length < heads.length

@@ -4,9 +4,8 @@ import { Blocks } from '../../blocks/blocks.ts'
 import { WnfsError } from '../../blocks/errors.ts'
 import { toCid, toLink } from '../../blocks/link.ts'
 import type { Blockstore, Head } from '../../blocks/store.ts'
-import type { FileSystem } from '../../fs/file-system.ts'
+import { FileSystem } from '../../fs/file-system.ts'
 import { latestRoot } from '../../fs/latest-root.ts'
-import { merge } from '../../root/merge.ts'
 import type { Remote } from '../api.ts'
 import { Host } from './host.ts'
 import { checkRelated } from '../protocol/kinship.ts'
@@ -76,7 +75,9 @@ function storeOwner(blockstore: Blockstore, head: Head): Owner {
     async take(pushed) {
       for (let hasMoved = false; !hasMoved;) {
         const current = await head.get()
-        const next = current ? (await merge(blockstore, [current, pushed])).root : pushed
+        // Not `merge`, which would refuse a false merge that the store holds already, instead of mending it.
+        const own = current && (await FileSystem.open({ blockstore, root: current }))
+        const next = own ? (await own.merge(pushed)).root : pushed
         hasMoved = await head.swap(current, next, [])
       }
       for (const listener of listeners) listener()

@@ -1,20 +1,22 @@
-/** Refuses a head whose public sections do not start with a directory. */
+/** Refuses a head that could displace a sound one, though no merge would take it. */
 import { Blocks } from '../../blocks/blocks.ts'
-import { withPath } from '../../blocks/errors.ts'
-import { blockError, type Link } from '../../blocks/link.ts'
-import { decodePublicBlock } from '../../public/node.ts'
-import { EXCHANGE, PUBLIC } from '../../root/paths.ts'
+import type { Link } from '../../blocks/link.ts'
+import { Task } from '../../blocks/task.ts'
+import { checkIncoming } from '../../root/claims.ts'
 import { loadRoot } from '../../root/root-block.ts'
 import { blockstoreOver } from './block-batches.ts'
+import { isBadData } from './errors.ts'
 import type { BlockSource } from './storage.ts'
 
-/** A root with a file for a section opens, and can be ahead of a sound one, but no merge takes it. */
-export async function checkSections(source: BlockSource, head: Link): Promise<void> {
+/** Sections that the head shares with one of the `accepted` heads are not checked again. */
+export async function checkSections(
+  source: BlockSource,
+  head: Link,
+  { accepted = [], signal }: { accepted?: readonly Link[]; signal?: AbortSignal } = {},
+): Promise<void> {
   const blocks = new Blocks(blockstoreOver(source))
-  const root = await loadRoot(blocks, head)
-  const check = async (top: Link, path: string): Promise<void> => {
-    if (decodePublicBlock(await blocks.get(top), top).kind !== 'file') return
-    throw withPath(blockError('INVALID_DATA', top, 'is a file where a section should start'), path)
-  }
-  await Promise.all([check(root.public, PUBLIC), check(root.exchange, EXCHANGE)])
+  const unlessDamaged = (error: unknown): [] | Promise<never> =>
+    isBadData(error) ? [] : Promise.reject(error)
+  const trusted = await Promise.all(accepted.map((link) => loadRoot(blocks, link).catch(unlessDamaged)))
+  await checkIncoming(blocks, await loadRoot(blocks, head), trusted.flat(), new Task({ signal }))
 }

@@ -3,17 +3,29 @@ import { Blocks } from '../../blocks/blocks.ts'
 import { hasCode, type WnfsError } from '../../blocks/errors.ts'
 import { LIMITS } from '../../blocks/limits.ts'
 import { type Link, toCid, toLink } from '../../blocks/link.ts'
-import type { Conflict, Resolver } from '../../root/api.ts'
+import type { MergeResult, Resolver } from '../../root/api.ts'
 import { compare } from '../../root/compare.ts'
+import { settling } from '../../root/resolvers.ts'
 import type { FileSystem } from '../../fs/file-system.ts'
 import type { SyncOptions } from '../api.ts'
 import { isBadData } from '../protocol/errors.ts'
 import { checkRelated } from '../protocol/kinship.ts'
 import { slices } from '../protocol/block-batches.ts'
 
-export interface Absorbed {
-  conflicts: Conflict[]
-  resurrected: string[]
+/** What merges have to tell. */
+export type Findings = Omit<MergeResult, 'root'>
+
+export function noFindings(): Findings {
+  return { conflicts: [], resurrected: [], overruled: [] }
+}
+
+export function addFindings(total: Findings, { conflicts, resurrected, overruled }: Findings): void {
+  total.conflicts = total.conflicts.concat(conflicts)
+  total.resurrected = total.resurrected.concat(resurrected)
+  total.overruled = total.overruled.concat(overruled)
+}
+
+export interface Absorbed extends Findings {
   /** Heads that could not be merged, and why. */
   faults: Map<Link, WnfsError>
 }
@@ -25,7 +37,7 @@ export async function absorb(
   options: SyncOptions & { resolve?: Resolver },
 ): Promise<Absorbed> {
   const { force, signal, resolve } = options
-  const outcome: Absorbed = { conflicts: [], resurrected: [], faults: new Map() }
+  const outcome: Absorbed = { ...noFindings(), faults: new Map() }
   const admitted = await admit(fs, heads, options, outcome.faults)
   for (const group of slices(admitted, LIMITS.mergeHeads / 4)) {
     await isolatingFaults(group, outcome.faults, async (roots) => {
@@ -34,8 +46,7 @@ export async function absorb(
         return
       }
       const merged = await fs.merge(...roots.map(toCid), { signal, resolve: resolve && settling(resolve) })
-      outcome.conflicts = outcome.conflicts.concat(merged.conflicts)
-      outcome.resurrected = outcome.resurrected.concat(merged.resurrected)
+      addFindings(outcome, merged)
     })
   }
   return outcome
@@ -74,9 +85,4 @@ async function isolatingFaults(
     if (heads.length === 1) faults.set(heads[0], error)
     else for (const head of heads) await isolatingFaults([head], faults, act)
   }
-}
-
-/** Replicas that chose differently would answer each other's choices forever, so such a clash stays listed. */
-function settling(resolve: Resolver): Resolver {
-  return (conflict) => (conflict.versions.every(({ resolved }) => resolved) ? undefined : resolve(conflict))
 }

@@ -3,7 +3,7 @@ import { hasCode, quote, WnfsError } from '../../blocks/errors.ts'
 import { type Link, showLink, toCid, toLink } from '../../blocks/link.ts'
 import type { FileSystem } from '../../fs/file-system.ts'
 import { merge } from '../../root/merge.ts'
-import { absorb } from './absorb.ts'
+import { absorb, noFindings } from './absorb.ts'
 import type { Remote, RemoteStatus, SetAside, SyncOptions, SyncResult, SyncState } from '../api.ts'
 import { Channel, type Transfer } from './channel.ts'
 import { rootTree } from '../protocol/children.ts'
@@ -184,7 +184,7 @@ export class Connection {
   }
 
   #newRound(options: SyncOptions): Round {
-    const result = { ...noCounts(), conflicts: [], resurrected: [], setAside: [], failed: [] }
+    const result = { ...noCounts(), ...noFindings(), setAside: [], failed: [] }
     const channel = new Channel(this.remote, {
       signal: options.signal,
       onCount: (counter, amount) => {
@@ -244,11 +244,11 @@ export class Connection {
   }
 
   async #merge({ options, result }: Round, fs: FileSystem, heads: Link[]): Promise<void> {
-    const { conflicts, resurrected, faults } = await absorb(fs, heads, {
+    const { faults, ...findings } = await absorb(fs, heads, {
       ...options,
       resolve: this.#local.resolve,
     })
-    Object.assign(result, { conflicts, resurrected })
+    Object.assign(result, findings)
     for (const [head, fault] of faults) this.#faults.set(head, fault)
   }
 

@@ -10,6 +10,7 @@ import type { Resolver } from '../../root/api.ts'
 import { FileSystem } from '../../fs/file-system.ts'
 import { readHead } from '../../fs/session.ts'
 import type { Counters, LiveOptions, Remote, SyncOptions, SyncResult, SyncState, SyncStatus } from '../api.ts'
+import { addFindings, noFindings } from './absorb.ts'
 import { Connection } from './connection.ts'
 import { asWnfsError } from '../protocol/errors.ts'
 import { LazyBlockstore } from './lazy-store.ts'
@@ -103,7 +104,7 @@ export class Replica {
       each.fetch({ signal, onProgress }),
     )
     const [root] = await firstThatWorks(heads, signal, async (each: Link) => {
-      await checkSections(parts.local.storage, each)
+      await checkSections(parts.local.storage, each, { signal })
       await FileSystem.open({ blockstore, root: toCid(each), key })
     })
     await saveContentChoice(parts)
@@ -268,13 +269,12 @@ async function firstThatWorks<T, Outcome>(
 }
 
 function emptyResult(root: CID): SyncResult {
-  return { ...noCounts(), root, conflicts: [], resurrected: [], setAside: [], failed: [] }
+  return { ...noCounts(), root, ...noFindings(), setAside: [], failed: [] }
 }
 
 function add(total: SyncResult, part: SyncResult): void {
   for (const counter of Object.keys(noCounts()) as (keyof Counters)[]) total[counter] += part[counter]
-  total.conflicts = total.conflicts.concat(part.conflicts)
-  total.resurrected = total.resurrected.concat(part.resurrected)
+  addFindings(total, part)
 }
 
 function noRemote(): WnfsError {

@@ -3,7 +3,16 @@ import { peer, Replica } from 'wnfs-sdk/sync'
 import { describe, expect, test } from 'vitest'
 import { fetchHeads } from '../../../src/sync/replica/fetch-heads.ts'
 import { leavesContentAtRemote, rememberedRoots } from '../../../src/sync/replica/remote-record.ts'
-import { expectOneRoot, expectWhole, memoryStore, noise, pair, pushBlind, TestHost } from '../helpers.ts'
+import {
+  expectOneRoot,
+  expectWhole,
+  memoryStore,
+  noise,
+  pair,
+  pushBlind,
+  pushingTogether,
+  TestHost,
+} from '../helpers.ts'
 
 const hang = () => new Promise<never>(() => {})
 
@@ -92,7 +101,8 @@ describe.each(['public', 'private'])('replicas with different resolvers settle i
     await a.fs.write(`/${section}/file`, 'from a')
     await b.fs.write(`/${section}/file`, 'from b')
     await Promise.all([pushBlind(host, a.fs), pushBlind(host, b.fs)])
-    // In step, so that each round both see the other's last choice before either hears of the next.
+    // In step, so that both have chosen before either hears of the other's choice.
+    host.through = pushingTogether(2)
     for (let round = 0; round < 3; round++) await Promise.all([a.sync(), b.sync()])
     expectOneRoot(a, b)
     for (const replica of [a, b]) expect((await replica.sync()).requests).toBe(1)

@@ -1,0 +1,129 @@
+/** Makes the nodes of a planned merge, from the bottom up. A head's node that says the same is used again. */
+import { withPath } from '../blocks/errors.ts'
+import { byId, hasId, sameIds } from '../history/graph.ts'
+import type { Draft } from '../tree/draft.ts'
+import { sameMetadata } from '../tree/metadata.ts'
+import type { NodeRef, TreeNode } from '../tree/node.ts'
+import type { Succession } from '../tree/section.ts'
+import { combine } from './combine.ts'
+import type { Offer, Spot } from './plan.ts'
+import type { MergeReport } from './report.ts'
+import type { MergeContext, Rivals } from './rivals.ts'
+import type { Slot } from './slot.ts'
+import { deletersOf, keepsDirectory } from './standing.ts'
+
+export class Builder {
+  readonly #context: MergeContext
+  readonly #rivals: Rivals
+  readonly #report: MergeReport
+
+  constructor(context: MergeContext, rivals: Rivals, report: MergeReport) {
+    this.#context = context
+    this.#rivals = rivals
+    this.#report = report
+  }
+
+  /** `home` holds the slots that were at this path already, under directories that were too. */
+  async build(spot: Spot, home: readonly Slot[]): Promise<NodeRef | undefined> {
+    for (const [name, child] of spot.children) await this.#buildEntry(spot, name, child, home)
+    const offers = standingAt(spot, this.#context.applyDeletes)
+    if (offers.length === 0) return undefined
+    if (offers.some(({ slot }) => isResurrected(slot) && !this.#rivals.isKeptApart(slot)))
+      this.#report.resurrected.add(spot.path)
+    const draft = await combine(this.#context, spot, offers)
+    return spot.slots[0].parent ? this.#settle(draft, spot, home) : this.#seal(draft, spot)
+  }
+
+  async #buildEntry(directory: Spot, name: string, child: Spot, home: readonly Slot[]): Promise<void> {
+    const isHere = (parents: readonly Slot[], slot: Slot): boolean =>
+      slot.name === name && parents.includes(slot.parent!)
+    try {
+      const node = await this.build(
+        child,
+        child.slots.filter((slot) => isHere(home, slot)),
+      )
+      directory.isRearranged ||= child.isRearranged
+      if (!node) return
+      directory.entries.set(name, node)
+      for (const move of child.items.flatMap(({ moves }) => moves))
+        if (!isHere(directory.slots, move)) this.#report.overruled.push({ path: child.path, to: move.path })
+    } catch (error) {
+      throw withPath(error, child.path)
+    }
+  }
+
+  /** Uses a node that exists where one says the same. In private it must also be under the right keys. */
+  async #settle(draft: Draft, spot: Spot, home: readonly Slot[]): Promise<NodeRef> {
+    const { section } = this.#context
+    const parents = draft.parents.toSorted(byId)
+    const succession = section.succession && (await this.#successionAt(spot, home, parents))
+    const isFit = ({ ref, node, versions }: Slot): boolean =>
+      (!succession || (succession.peers.includes(ref) && (ref.rotations ?? 0) >= succession.rotations)) &&
+      sameIds(versions, parents) &&
+      saysTheSame(node, draft)
+    const same = spot.slots
+      .filter(isFit)
+      .map(({ ref }) => ref)
+      .sort(byId)
+      .at(-1)
+    if (same) return same
+    const node =
+      parents.length === 1 && saysTheSame(await parents[0].load(), draft)
+        ? parents[0]
+        : this.#seal(draft, spot)
+    return succession ? section.place!(node, { ...succession, identities: draft.identities }) : node
+  }
+
+  #seal(draft: Draft, { path }: Spot): NodeRef {
+    if (draft.conflicts.length > 0) this.#report.conflicted.push(path)
+    return this.#context.section.seal(draft)
+  }
+
+  #successionAt(
+    { items, slots }: Spot,
+    home: readonly Slot[],
+    heads: readonly NodeRef[],
+  ): Promise<Succession> {
+    const offered = home.length > 0 ? home : items.map(({ place }) => place)
+    const withdrawals = offered
+      .flatMap(({ views }) =>
+        views.filter(({ now, theyReplaced, isRescued }) => (now ? theyReplaced : !isRescued)),
+      )
+      .map(({ before, now, successor }) => ({
+        versions: before.versions.map(({ ref }) => ref),
+        successor: (now ?? successor)?.ref,
+      }))
+    const displaced = slots.filter((slot) => !offered.includes(slot)).map(({ ref }) => ref)
+    return this.#context.section.succession!({
+      offered: offered.map(({ ref }) => ref),
+      displaced,
+      heads,
+      withdrawals,
+    })
+  }
+}
+
+/** A directory that stays goes on from its versions, also from those that a rival deleted. */
+function standingAt({ offers, slots, entries }: Spot, applyDeletes: boolean): Offer[] {
+  const files = offers.filter(({ version, stands }) => version.node.kind === 'file' && stands)
+  if (entries.size === 0 && !slots.some((slot) => keepsDirectory(slot, applyDeletes))) return files
+  const directories = offers.filter(
+    ({ version, slot }) => version.node.kind === 'directory' && hasId(slot.versions, version),
+  )
+  const newest = directories.filter(
+    ({ droppers }) => !droppers.some(({ now }) => now?.node.kind === 'directory'),
+  )
+  return [...files, ...(newest.length > 0 ? newest : directories)]
+}
+
+/** A file that meets its successor is a conflict instead. */
+function isResurrected(slot: Slot): boolean {
+  return deletersOf(slot).some(({ successor }) => slot.node.kind === 'directory' || !successor)
+}
+
+/** What is left of a deleted directory is a version of its own, so that the delete stays part of its history. */
+function saysTheSame({ entries, conflicts, metadata }: TreeNode, draft: Draft): boolean {
+  if (draft.marks.derived === true || entries.size !== draft.entries.size) return false
+  for (const [name, { id }] of draft.entries) if (entries.get(name)?.id !== id) return false
+  return sameIds(conflicts, draft.conflicts) && sameMetadata(metadata, draft.metadata)
+}

@@ -1,0 +1,141 @@
+/**
+ * Checks a public top that claims to be the merge of its heads. Releases merge by different rules, so it is held
+ * only to what all of them promise: it loses no file, and makes none up.
+ */
+import { quote, withPath } from '../blocks/errors.ts'
+import { LIMITS, limitError } from '../blocks/limits.ts'
+import { blockError, type Link } from '../blocks/link.ts'
+import type { Task } from '../blocks/task.ts'
+import { descendsFrom, headsOf, independent } from '../history/graph.ts'
+import { sameContent } from '../tree/content.ts'
+import { isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
+import type { Section } from '../tree/section.ts'
+import type { Ancestors } from './ancestors.ts'
+import { type Counted, FileCounts } from './file-counts.ts'
+
+export interface ClaimContext {
+  readonly section: Section
+  readonly ancestors: Ancestors
+  readonly task?: Task
+}
+
+/** A head, and a version that it has in common with another. Releases differ in which they take for the base. */
+interface Branch {
+  readonly base: NodeRef
+  readonly head: NodeRef
+}
+
+/** Throws `INVALID_DATA` for a false merge. */
+export async function checkClaim(context: ClaimContext, claim: NodeRef, path: string): Promise<void> {
+  const heads = await independent(await headsOf(...(await claim.lineage()).parents), context.task)
+  if (heads.length > LIMITS.mergeHeads)
+    throw limitError('The number of versions to merge', LIMITS.mergeHeads, path)
+  const counts = new FileCounts(visibleFiles, path, context.task)
+  const check = new ClaimCheck(context, counts, claim, heads, await branchesOf(heads, context))
+  const fault = (await check.lostFile()) ?? (await check.madeUpFile())
+  if (!fault) return
+  const problem = `claims to be the merge of its heads, but ${fault}`
+  throw withPath(blockError('INVALID_DATA', claim.id as Link, problem), path)
+}
+
+async function branchesOf(heads: readonly NodeRef[], { ancestors }: ClaimContext): Promise<Branch[]> {
+  const branches = new Map<string, Branch>()
+  for (const [index, a] of heads.entries()) {
+    for (const b of heads.slice(0, index)) {
+      const bases = await ancestors.basesOf(a, b)
+      for (const base of [...bases.flatMap(({ tree }) => tree ?? []), ...bases.flatMap(({ forks }) => forks)])
+        for (const head of [a, b]) branches.set(base.id + head.id, { base, head })
+    }
+  }
+  return [...branches.values()]
+}
+
+/** By what a reader gets, since a forged node can name any parents. */
+async function visibleFiles(ref: NodeRef, node: TreeNode): Promise<Map<string, NodeRef>> {
+  const files = new Map<string, NodeRef>()
+  for (const version of [...node.conflicts, ref]) {
+    const file = version === ref ? node : await version.load()
+    if (file.content) files.set(`${isSymlink(file)} ${file.content.fingerprint}`, version)
+  }
+  return files
+}
+
+class ClaimCheck {
+  readonly #context: ClaimContext
+  readonly #counts: FileCounts
+  readonly #claim: NodeRef
+  readonly #heads: readonly NodeRef[]
+  readonly #branches: readonly Branch[]
+
+  constructor(
+    context: ClaimContext,
+    counts: FileCounts,
+    claim: NodeRef,
+    heads: readonly NodeRef[],
+    branches: readonly Branch[],
+  ) {
+    this.#context = context
+    this.#counts = counts
+    this.#claim = claim
+    this.#heads = heads
+    this.#branches = branches
+  }
+
+  async lostFile(): Promise<string | undefined> {
+    for (const head of this.#heads) {
+      const changes = await this.#counts.between(head, this.#claim)
+      for (const [key, file] of changes) {
+        if (file.count > 0 || (await this.#someBranch(key, (growth) => growth < 0))) continue
+        if ((await this.#counts.growth(undefined, this.#claim, key)) > 0) continue
+        if (!(await this.#isSuperseded(file, head, changes)))
+          return `lacks a version of ${quote(file.path)} that none of them gave up`
+      }
+    }
+    return undefined
+  }
+
+  async madeUpFile(): Promise<string | undefined> {
+    const added = [...(await this.#counts.between(this.#heads[0], this.#claim))].filter(
+      ([, { count }]) => count > 0,
+    )
+    for (const [key, { path }] of added)
+      if (!(await this.#isInSomeHead(key))) return `has a version of ${quote(path)} that none of them has`
+    return undefined
+  }
+
+  /** The cheap signs come first. Only what none of them explains costs reading whole trees. */
+  async #isInSomeHead(key: string): Promise<boolean> {
+    for (const head of this.#heads) if ((await this.#counts.growth(head, this.#claim, key)) <= 0) return true
+    if (await this.#someBranch(key, (growth) => growth > 0)) return true
+    for (const head of this.#heads) if ((await this.#counts.growth(undefined, head, key)) > 0) return true
+    return false
+  }
+
+  async #someBranch(key: string, holds: (growth: number) => boolean): Promise<boolean> {
+    for (const { base, head } of this.#branches)
+      if (holds(await this.#counts.growth(base, head, key))) return true
+    return false
+  }
+
+  /** Whether another head has a later version of the file, or the claim has its bytes under another writer's hash. */
+  async #isSuperseded(
+    file: Counted,
+    holder: NodeRef,
+    changes: ReadonlyMap<string, Counted>,
+  ): Promise<boolean> {
+    const { section, task } = this.#context
+    for (const head of this.#heads) {
+      for (const { ref, count } of (await this.#counts.between(holder, head)).values())
+        if (count > 0 && (await isLaterVersion(ref, file.ref, task))) return true
+    }
+    const { content } = await file.ref.load()
+    for (const { ref, count } of changes.values())
+      if (count > 0 && (await sameContent(section, content!, (await ref.load()).content!))) return true
+    return false
+  }
+}
+
+async function isLaterVersion(later: NodeRef, earlier: NodeRef, task: Task | undefined): Promise<boolean> {
+  for (const version of await headsOf(earlier)) if (await descendsFrom(later, version, task)) return true
+  return false
+}

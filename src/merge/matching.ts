@@ -1,0 +1,148 @@
+/**
+ * Step 2 of the merge: which node of a base became which node of a head. Nodes pair by name, until `findMoves`
+ * has paired those that left their place with their descendants elsewhere.
+ */
+import { nearestAncestor } from '../history/graph.ts'
+import { sortNames } from '../tree/names.ts'
+import { append, differingNames, type Slot } from './slot.ts'
+
+export interface MoveSearch {
+  /** Loads a slot, and counts it against the limits. */
+  open(slot: Slot): Promise<void>
+  /** Whether a descendant may be the node itself, where a section can tell that from a copy. */
+  mayBeSame(earlier: Slot, later: Slot): Promise<boolean>
+}
+
+export class Matching {
+  readonly base: Slot
+  readonly head: Slot
+  readonly #search: MoveSearch
+  /** The tops and the two ends of each move, both ways round. */
+  readonly #pairs = new Map<Slot, Slot>()
+  /** Slots of the base that the head does not continue in their place, and the other way round. */
+  readonly #departed = new Set<Slot>()
+  readonly #arrived = new Set<Slot>()
+  readonly #unfolded = new Set<Slot>()
+
+  constructor(base: Slot, head: Slot, search: MoveSearch) {
+    this.base = base
+    this.head = head
+    this.#search = search
+    this.#pairs.set(base, head).set(head, base)
+  }
+
+  /** For a slot of either tree: the one that it pairs with in the other, and the one that has its place there. */
+  async counterparts(slot: Slot): Promise<{ partner?: Slot; occupant?: Slot }> {
+    if (!slot.parent) return { partner: this.#pairs.get(slot), occupant: this.#pairs.get(slot) }
+    const above = await this.counterparts(slot.parent)
+    const occupant = (await (above.partner ?? above.occupant)?.load())?.child(slot.name)
+    if (this.#pairs.has(slot)) return { partner: this.#pairs.get(slot), occupant }
+    if (!above.partner || !occupant || this.#pairs.has(occupant)) return { occupant }
+    const isAlike = !this.isStray(slot) || (await slot.load()).node.kind === (await occupant.load()).node.kind
+    return { partner: isAlike ? occupant : undefined, occupant }
+  }
+
+  /** Whether no descent links the slot to the other tree. If it has a partner all the same, one replaced the other. */
+  isStray(slot: Slot): boolean {
+    return this.#departed.has(slot) || this.#arrived.has(slot)
+  }
+
+  /** Goes down the smaller side first, so that a large directory is paired before it is opened. */
+  async findMoves(unfoldAll: boolean): Promise<void> {
+    await this.#align(this.base, this.head)
+    while (this.#arrived.size > 0 && (unfoldAll || this.#departed.size > 0)) {
+      if (await this.#pairByDescent()) continue
+      const [folded] = [this.#departed, this.#arrived]
+        .map((strays) =>
+          [...strays].filter((slot) => !this.#unfolded.has(slot) && slot.node.entries.size > 0),
+        )
+        .filter(({ length }) => length > 0)
+        .sort((a, b) => entriesIn(a) - entriesIn(b))
+      if (!folded) return
+      for (const slot of folded) await this.#unfold(slot)
+    }
+  }
+
+  /** The slots of the head that were paired by descent, each with the one that it came from. */
+  moves(): [to: Slot, from: Slot][] {
+    return [...this.#pairs].filter(([slot]) => slot.top === this.head && slot.parent)
+  }
+
+  hasMoveOutOf(directory: Slot): boolean {
+    return [...directory.children.values()].some(
+      (child) => this.#pairs.has(child) || this.hasMoveOutOf(child),
+    )
+  }
+
+  /** From now on the head's slot counts as new, with all that came along with it. */
+  separate(to: Slot, from: Slot): void {
+    for (const ends of this.moves().filter(
+      ([target, source]) => target.isWithin(to) && source.isWithin(from),
+    )) {
+      for (const slot of ends) this.#pairs.delete(slot)
+      for (const slot of ends) this.#addStray(slot)
+    }
+  }
+
+  /** For two slots that are one node: notes which of their entries do not go on under the same name. */
+  async #align(old: Slot, slot: Slot): Promise<void> {
+    this.#departed.delete(old)
+    this.#arrived.delete(slot)
+    const wasUnfolded = this.#unfolded.has(old) || this.#unfolded.has(slot)
+    if (old.ref.id === slot.ref.id && !wasUnfolded) return
+    slot.expose()
+    await this.#search.open(slot)
+    for (const name of differingNames([await old.load(), slot], () => wasUnfolded)) {
+      const unpaired = [old.child(name), slot.child(name)].filter((child) => child && !this.#pairs.has(child))
+      const [was, is] = unpaired
+      if (is && (await is.continues(was!))) await this.#align(was!, is)
+      else for (const stray of unpaired) this.#addStray(stray!)
+    }
+  }
+
+  #addStray(slot: Slot): void {
+    ;(slot.top === this.head ? this.#arrived : this.#departed).add(slot)
+    slot.expose()
+  }
+
+  async #unfold(slot: Slot): Promise<void> {
+    await this.#search.open(slot)
+    this.#unfolded.add(slot)
+    for (const name of sortNames(slot.node.entries.keys())) this.#addStray(slot.child(name)!)
+  }
+
+  /** Equal nodes share an id, so descent shows a move only where it leads from one slot to one slot. */
+  async #pairByDescent(): Promise<boolean> {
+    const byOrigin = new Map<string, Slot[]>()
+    for (const old of this.#departed)
+      for (const { id } of await (await old.load()).origins()) append(byOrigin, id, old)
+    const heirs = new Map<Slot, Slot[]>()
+    for (const slot of this.#arrived) {
+      const [source, rival] = await this.#sourcesOf(await slot.load(), byOrigin)
+      if (source && !rival) append(heirs, source, slot)
+    }
+    const known = this.#pairs.size
+    for (const [old, [slot, rival]] of heirs) {
+      // A directory that was paired just now may have brought either along.
+      if (rival || !this.#departed.has(old) || !this.#arrived.has(slot)) continue
+      this.#pairs.set(old, slot).set(slot, old)
+      await this.#align(old, slot)
+    }
+    return this.#pairs.size > known
+  }
+
+  /** Up to two of the departed slots that hold its nearest ancestor. */
+  async #sourcesOf(slot: Slot, byOrigin: ReadonlyMap<string, Slot[]>): Promise<Slot[]> {
+    const isAlike = ({ node }: Slot): boolean => node.kind === slot.node.kind
+    const origin =
+      byOrigin.size > 0 && (await nearestAncestor(slot.ref, ({ id }) => byOrigin.get(id)?.some(isAlike)))
+    const sources: Slot[] = []
+    for (const old of origin ? byOrigin.get(origin.id)! : [])
+      if (isAlike(old) && (await this.#search.mayBeSame(old, slot)) && sources.push(old) > 1) break
+    return sources
+  }
+}
+
+function entriesIn(slots: readonly Slot[]): number {
+  return slots.reduce((sum, { node }) => sum + node.entries.size, 0)
+}

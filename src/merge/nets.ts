@@ -1,0 +1,116 @@
+/**
+ * Step 5 of the merge. Matching is inference, and can be wrong. These checks count file versions wherever they
+ * are, so that a wrong match can misplace a file, but neither lose nor double it.
+ */
+import { nearestAncestor } from '../history/graph.ts'
+import type { NodeRef, TreeNode } from '../tree/node.ts'
+import { versionsOf } from '../tree/origins.ts'
+import { FileCounts } from './file-counts.ts'
+import type { Offer, Spot } from './plan.ts'
+import type { MergeReport } from './report.ts'
+import type { Rivals } from './rivals.ts'
+import { append } from './slot.ts'
+
+export class Nets {
+  readonly #rivals: Rivals
+  readonly #counts: FileCounts
+  /** By the id of the file version. */
+  readonly #offers = new Map<string, Offer[]>()
+
+  constructor(top: Spot, rivals: Rivals) {
+    this.#rivals = rivals
+    this.#counts = new FileCounts(versionsAt, top.path)
+    for (const offer of top.allOffers())
+      if (offer.version.node.kind === 'file') append(this.#offers, offer.version.id, offer)
+  }
+
+  async apply(report: MergeReport): Promise<void> {
+    for (const offers of this.#offers.values()) {
+      const spots = spotsOf(offers)
+      if (spots.length === 0) await this.#keepUnlessGivenUp(offers)
+      else if (spots.length > 1) dropDoubles(offers, await this.#mostPlacesFor(offers), report)
+    }
+    for (const offer of [...this.#offers.values()].flat())
+      if (offer.stands && offer.slot.isExposed) await this.#dropWhatItReplaced(offer)
+  }
+
+  /** A version must be somewhere, unless a head has it less often than its base did. */
+  async #keepUnlessGivenUp(offers: readonly Offer[]): Promise<void> {
+    const droppers = offers.flatMap((offer) => offer.droppers)
+    if (!droppers.every(({ rival }) => offers.some(({ slot }) => slot.top === rival))) return
+    const kept = offers.at(-1)!
+    for (const { before, rival } of droppers)
+      if ((await this.#counts.growth(before.top.ref, rival.ref, kept.version.id)) < 0) return
+    overrule(kept, true)
+  }
+
+  /** A version stands no more often than a common ancestor had it, plus the copies that the heads have made since. */
+  async #mostPlacesFor(offers: readonly Offer[]): Promise<number> {
+    const rivals = this.#rivals
+    const slots = offers.map(({ slot }) => slot)
+    const holders = [...new Set(slots.map(({ top }) => top))]
+    const held = holders.map((head) => slots.filter(({ top }) => top === head).length)
+    if (spotsOf(offers).length <= Math.max(...held)) return Infinity
+    for (const slot of slots)
+      if (rivals.isKeptApart(slot) || !(await rivals.mayBeSame(slot, slots[0]))) return Infinity
+    let most = Infinity
+    for (const ancestor of await rivals.ancestorsOf(holders)) {
+      const growths = await Promise.all(
+        holders.map(({ ref }) => this.#counts.growth(ancestor, ref, offers[0].version.id)),
+      )
+      const copies = growths.reduce((sum, growth) => sum + Math.max(0, growth), 0)
+      most = Math.min(most, Math.max(...held.map((count, index) => count - growths[index])) + copies)
+    }
+    return most
+  }
+
+  /** An edit replaces the version that it was made on, also where a move took one of them into another file's conflict. */
+  async #dropWhatItReplaced({ version, slot: edited }: Offer): Promise<void> {
+    const rivals = this.#rivals
+    const isKnown = (ref: NodeRef): boolean => edited.views.some(({ before }) => before.has(ref))
+    const old = await nearestAncestor(
+      version.ref,
+      (ref) => isKnown(ref) || (ref !== version.ref && this.#offers.has(ref.id)),
+    )
+    const offers = (old && this.#offers.get(old.id)) ?? []
+    // Where the editor still has it, or another head has it twice, there is no telling which one was edited.
+    if (new Set([edited.top, ...offers.map(({ slot }) => slot.top)]).size <= offers.length) return
+    for (const offer of offers.filter(({ stands }) => stands)) {
+      const { slot } = offer
+      const base = rivals.baseOf(slot.top, edited.top)
+      if (!base || rivals.isKeptApart(slot) || !(await rivals.mayBeSame(slot, edited))) continue
+      const [editor, holder] = await Promise.all(
+        [edited, slot].map(({ top }) => this.#counts.growth(base, top.ref, old!.id)),
+      )
+      if (editor < 0 && holder <= 0) overrule(offer, false)
+    }
+  }
+}
+
+async function versionsAt(ref: NodeRef, node: TreeNode): Promise<Map<string, NodeRef>> {
+  const versions = (await versionsOf(ref, node)).map((version) => version.ref)
+  return new Map([...versions, ...node.conflicts].map((version) => [version.id, version]))
+}
+
+/** What a rival took from its place goes first, then what is in a conflict. */
+function dropDoubles(offers: readonly Offer[], most: number, report: MergeReport): void {
+  const wasTaken = ({ slot }: Offer): boolean => slot.views.some(({ now, weMoved }) => !now && !weMoved)
+  const isInConflict = ({ spot, version }: Offer): boolean =>
+    spot.offers.some((other) => other.stands && other.version.id !== version.id)
+  const rank = (offer: Offer): number => 2 * Number(wasTaken(offer)) + Number(isInConflict(offer))
+  const standing = offers.filter(({ stands }) => stands).sort((a, b) => rank(a) - rank(b))
+  const kept = spotsOf(standing).slice(0, most)
+  for (const offer of standing.filter(({ spot }) => !kept.includes(spot))) {
+    overrule(offer, false)
+    if (!wasTaken(offer)) report.overruled.push({ path: kept[0].path, to: offer.slot.path })
+  }
+}
+
+function overrule(offer: Offer, stands: boolean): void {
+  offer.stands = stands
+  offer.spot.isRearranged = true
+}
+
+function spotsOf(offers: readonly Offer[]): Spot[] {
+  return [...new Set(offers.filter(({ stands }) => stands).map(({ spot }) => spot))]
+}

@@ -1,0 +1,116 @@
+/**
+ * Step 3 of the merge, its one rule: what a head has is dropped when a rival lacks it although their base had it.
+ * Here it is applied to versions, places and metadata. All but `isOutdated` need loaded slots and views.
+ */
+import {
+  getValue,
+  keysOf,
+  latest,
+  type Metadata,
+  modifiedTime,
+  sameApartFromTimes,
+  sameValue,
+  setValue,
+} from '../tree/metadata.ts'
+import type { Slot, View } from './slot.ts'
+
+/** Whether a rival has changed or deleted this very node. */
+export function isOutdated({ ref, views }: Slot): boolean {
+  return views.some(
+    ({ before, now, isDeleted }) => before.ref.id === ref.id && (now ? now.ref.id !== ref.id : isDeleted),
+  )
+}
+
+/** The rivals that dropped this version of the slot. */
+export function droppersOf(version: { id: string }, { views }: Slot): View[] {
+  return views.filter(
+    ({ before, now, isDeleted }) => before.has(version) && (now ? !now.has(version) : isDeleted),
+  )
+}
+
+/** Whether no rival among the item's other slots has moved it away from this one's place. */
+export function keepsPlace({ views }: Slot, item: readonly Slot[]): boolean {
+  return !views.some(({ now, weMoved, theyMoved }) => theyMoved && !weMoved && item.includes(now!))
+}
+
+/** The rivals that deleted the slot, or kept a file of it where it is a directory. */
+export function deletersOf({ views, node }: Slot): View[] {
+  return views.filter(
+    ({ before, now }) =>
+      !now || (node.kind === 'directory' && before.node.kind === 'directory' && now.node.kind === 'file'),
+  )
+}
+
+/**
+ * Whether the directory stays even if nothing in it does: nobody deleted it, or it was moved, made anew or given
+ * metadata. Under `resurrect` it also comes back as any other entry does, unless moves emptied it.
+ */
+export function keepsDirectory(slot: Slot, applyDeletes: boolean): boolean {
+  const removes = ({ before, now, weReplaced, weMovedOut, isRescued, isDeleted }: View): boolean => {
+    if (before.node.kind === 'file' || weReplaced || isRescued) return false
+    if (applyDeletes || weMovedOut) return sameApartFromTimes(slot.node.metadata, before.node.metadata)
+    return (now !== undefined || isDeleted) && !hasNewDirectory(slot, before)
+  }
+  return slot.node.kind === 'directory' && !deletersOf(slot).some(removes)
+}
+
+/** Whether the directory takes part in the merge: no rival has gone on from it, or deleted it for good. */
+export function hasSay(directory: Slot): boolean {
+  const isPassed = ({ before, now, isDeleted }: View): boolean =>
+    !hasNewDirectory(directory, before) && (now ? !now.equals(before) : isDeleted)
+  return !directory.parent || !directory.views.some(isPassed)
+}
+
+/** Whether the directory itself has changed, and not only the files that it hides. */
+function hasNewDirectory(slot: Slot, before: Slot): boolean {
+  return (
+    !slot.equals(before) &&
+    slot.versions.some((version) => version.node.kind === 'directory' && !before.has(version))
+  )
+}
+
+/** Whether the slot shows anything at or below it that the earlier one did not. It loads what it needs. */
+export async function isEdited(slot: Slot, before: Slot): Promise<boolean> {
+  if (slot.ref.id === before.ref.id || (await slot.load()).equals(await before.load())) return false
+  const { kind, entries, metadata } = slot.node
+  if (kind === 'file' || !sameApartFromTimes(metadata, before.node.metadata)) return true
+  for (const name of entries.keys()) {
+    const old = before.child(name)
+    if (!old || (await isEdited(slot.child(name)!, old))) return true
+  }
+  return false
+}
+
+/** Key by key. Of the values that stand, that of the highest version wins, and `modified` is the latest. */
+export function mergeMetadata(
+  slots: readonly Pick<Slot, 'node' | 'views'>[],
+  versions: readonly Metadata[],
+): Metadata {
+  const highestFirst = [...slots.map(({ node }) => node.metadata), ...versions].reverse()
+  if (highestFirst.every((metadata) => metadata === highestFirst[0])) return highestFirst[0]
+  const merged: Metadata = {}
+  for (const key of keysOf(...highestFirst)) {
+    const time = key === 'modified' ? latest(versions.map(modifiedTime)) : undefined
+    // The mark says how to read the content, so it goes with it.
+    const standing = key === 'symlink' ? [] : slots.filter((slot) => keepsValue(slot, key))
+    const winner = highestFirst.find((metadata) =>
+      standing.some(({ node }) => agreeOn(key, metadata, node.metadata)),
+    )
+    setValue(merged, key, time ?? getValue(winner ?? highestFirst[0], key))
+  }
+  return merged
+}
+
+/** Absence is a value only for a head that removed the key. */
+function keepsValue({ node, views }: Pick<Slot, 'node' | 'views'>, key: string): boolean {
+  const alike = views.filter(
+    ({ before, now }) => before.node.kind === node.kind && now?.node.kind === node.kind,
+  )
+  const agrees = (other: Slot): boolean => agreeOn(key, node.metadata, other.node.metadata)
+  if (getValue(node.metadata, key) === undefined && alike.every(({ before }) => agrees(before))) return false
+  return !alike.some(({ before, now }) => agrees(before) && !agrees(now!))
+}
+
+function agreeOn(key: string, a: Metadata, b: Metadata): boolean {
+  return sameValue(getValue(a, key), getValue(b, key))
+}
