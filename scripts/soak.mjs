@@ -1,32 +1,52 @@
-// Plays many random histories against the reference model.
-//   npm run soak -- [--public 100000] [--private 2000] [--seed 1] [--max-steps 24]
+// Plays many random histories against the reference model, and some beside the newest release.
+//   npm run soak -- [--public 100000] [--private 3000] [--release 5000] [--seed 1] [--max-steps 150]
 // Histories come in batches, each with the next seed, so that a failure replays in seconds.
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { parseArgs } from 'node:util'
+import { buildRelease } from './build-release.mjs'
 import { loadHarness } from './load-harness.mjs'
+import { releases } from './releases.mjs'
 
-const BATCH = { public: 1000, private: 50 }
-const USAGE = 'Usage: npm run soak -- [--public COUNT] [--private COUNT] [--seed NUMBER] [--max-steps COUNT]'
+const DEFAULTS = { public: 100_000, private: 3000, release: 5000, seed: 1, 'max-steps': 150 }
+const BATCH = { public: 100, private: 10, release: 100 }
+const USAGE = `Usage: npm run soak -- ${Object.keys(DEFAULTS)
+  .map((name) => `[--${name} NUMBER]`)
+  .join(' ')}`
 
 function readFlags() {
-  const defaults = { public: 100_000, private: 2000, seed: 1, 'max-steps': 24 }
-  const options = Object.fromEntries(Object.keys(defaults).map((name) => [name, { type: 'string' }]))
+  const options = Object.fromEntries(Object.keys(DEFAULTS).map((name) => [name, { type: 'string' }]))
   const given = Object.entries(parseArgs({ options }).values).map(([name, text]) => {
     if (!/^\d[\d,_]*$/.test(text.trim())) throw new Error(`--${name} takes a whole number`)
     return [name, Number(text.replace(/[,_]/g, ''))]
   })
-  return { ...defaults, ...Object.fromEntries(given) }
+  return { ...DEFAULTS, ...Object.fromEntries(given) }
 }
 
-async function soak(flags) {
-  const { checkHistories } = await loadHarness()
-  for (const section of ['public', 'private']) {
-    const start = performance.now()
-    for (let done = 0, seed = flags.seed; done < flags[section]; seed++) {
-      const runs = Math.min(BATCH[section], flags[section] - done)
-      done += (await checkHistories({ section, seed, runs, maxSteps: flags['max-steps'] })).runs
-      const seconds = Math.round((performance.now() - start) / 1000)
-      console.log(`${section}: ${done} histories passed, seeds ${flags.seed} to ${seed}, ${seconds} s`)
-    }
+async function checkerFor(kind) {
+  if (kind !== 'release') {
+    const { checkHistories } = await loadHarness()
+    return (options) => checkHistories({ ...options, section: kind })
+  }
+  const { checkMixedHistories } = await loadHarness(undefined, '../test/release/mixed-histories.ts')
+  const release = await import(pathToFileURL(join(buildRelease(releases.at(-1)), 'dist/index.js')).href)
+  return (options) => checkMixedHistories(release, { ...options, section: 'public' })
+}
+
+async function soak(kind, flags) {
+  const check = await checkerFor(kind)
+  const start = performance.now()
+  for (let done = 0, returned = 0, seed = flags.seed; done < flags[kind]; seed++) {
+    const result = await check({
+      seed,
+      runs: Math.min(BATCH[kind], flags[kind] - done),
+      maxSteps: flags['max-steps'],
+    })
+    done += result.runs
+    returned += result.returned
+    const seconds = Math.round((performance.now() - start) / 1000)
+    const note = kind === 'release' ? '' : `; a replaced version came back in ${returned}`
+    console.log(`${kind}: ${done} histories passed, seeds ${flags.seed} to ${seed}, ${seconds} s${note}`)
   }
 }
 
@@ -37,7 +57,9 @@ try {
   console.error(`${error.message}\n${USAGE}`)
   process.exit(2)
 }
-await soak(flags).catch((error) => {
+try {
+  for (const kind of Object.keys(BATCH)) if (flags[kind] > 0) await soak(kind, flags)
+} catch (error) {
   console.error(error.message)
   process.exit(1)
-})
+}
