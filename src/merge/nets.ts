@@ -2,7 +2,7 @@
  * Step 5 of the merge. Matching is inference, and can be wrong. These checks count file versions wherever they
  * are, so that a wrong match can misplace a file, but neither lose nor double it.
  */
-import { nearestAncestor } from '../history/graph.ts'
+import { descendsFrom, nearestAncestor } from '../history/graph.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
 import { versionsOf } from '../tree/origins.ts'
 import { FileCounts } from './file-counts.ts'
@@ -25,13 +25,12 @@ export class Nets {
   }
 
   async apply(report: MergeReport): Promise<void> {
-    for (const offers of this.#offers.values()) {
-      const spots = spotsOf(offers)
-      if (spots.length === 0) await this.#keepUnlessGivenUp(offers)
-      else if (spots.length > 1) dropDoubles(offers, await this.#mostPlacesFor(offers), report)
-    }
-    for (const offer of [...this.#offers.values()].flat())
+    const all = [...this.#offers.values()]
+    for (const offers of all) if (spotsOf(offers).length === 0) await this.#keepUnlessGivenUp(offers)
+    for (const offer of all.flat())
       if (offer.stands && offer.slot.isExposed) await this.#dropWhatItReplaced(offer)
+    for (const offers of all)
+      if (spotsOf(offers).length > 1) dropDoubles(offers, await this.#mostPlacesFor(offers), report)
   }
 
   /** A version must be somewhere, unless a head has it less often than its base did. */
@@ -53,15 +52,25 @@ export class Nets {
     if (spotsOf(offers).length <= Math.max(...held)) return Infinity
     for (const slot of slots)
       if (rivals.isKeptApart(slot) || !(await rivals.mayBeSame(slot, slots[0]))) return Infinity
+    const { ref: version } = offers[0].version
     let most = Infinity
     for (const ancestor of await rivals.ancestorsOf(holders)) {
-      const growths = await Promise.all(
-        holders.map(({ ref }) => this.#counts.growth(ancestor, ref, offers[0].version.id)),
-      )
-      const copies = growths.reduce((sum, growth) => sum + Math.max(0, growth), 0)
-      most = Math.min(most, Math.max(...held.map((count, index) => count - growths[index])) + copies)
+      let [had, copies] = [0, 0]
+      for (const [index, { ref }] of holders.entries()) {
+        had = Math.max(had, held[index] - (await this.#counts.growth(ancestor, ref, version.id)))
+        copies += await this.#copiesOf(version, ancestor, ref)
+      }
+      most = Math.min(most, had + copies)
     }
     return most
+  }
+
+  /** How many more files the head has than the ancestor that are this version or an edit of it. */
+  async #copiesOf(version: NodeRef, ancestor: NodeRef, head: NodeRef): Promise<number> {
+    let copies = 0
+    for (const { ref, count } of (await this.#counts.between(ancestor, head)).values())
+      if ((await ref.load()).kind === 'file' && (await descendsFrom(ref, version))) copies += count
+    return Math.max(0, copies)
   }
 
   /** An edit replaces the version that it was made on, also where a move took one of them into another file's conflict. */
@@ -79,10 +88,8 @@ export class Nets {
       const { slot } = offer
       const base = rivals.baseOf(slot.top, edited.top)
       if (!base || rivals.isKeptApart(slot) || !(await rivals.mayBeSame(slot, edited))) continue
-      const [editor, holder] = await Promise.all(
-        [edited, slot].map(({ top }) => this.#counts.growth(base, top.ref, old!.id)),
-      )
-      if (editor < 0 && holder <= 0) overrule(offer, false)
+      const isGivenUp = (await this.#counts.growth(base, edited.top.ref, old!.id)) < 0
+      if (isGivenUp && (await this.#copiesOf(old!, base, slot.top.ref)) === 0) overrule(offer, false)
     }
   }
 }

@@ -169,14 +169,12 @@ function isRescued(fact: Fact, { open }: Divergence): boolean {
 
 /** Only at the top: further down, a directory that one side alone changed is taken as it is. */
 function expectNamesKept(tree: Tree, divergence: Divergence): void {
-  for (const path of divergence.heads.flatMap((head) => [...head.tree.keys()])) {
-    if (
-      !path.includes('/') &&
-      !tree.has(path) &&
-      !divergence.transfers.some(({ from, to }) => [from, to].some((end) => isWithin(end, path)))
-    ) {
-      throw new Violation("a name that some replica has is kept under 'resurrect'", `${path} is gone`)
-    }
+  const { heads, transfers } = divergence
+  for (const [path, { values }] of heads.flatMap((head) => [...head.tree])) {
+    if (path.includes('/') || tree.has(path)) continue
+    if (transfers.some(({ from, to }) => isWithin(from, path) || isWithin(to, path))) continue
+    if (transfers.length > 0 && isCopied(values[0], divergence)) continue
+    throw new Violation("a name that some replica has is kept under 'resurrect'", `${path} is gone`)
   }
 }
 

@@ -122,9 +122,9 @@ export function pathsOf(tree: Tree, value: string): string[] {
 function transfersIn(versions: Version[]): Transfer[] {
   const effects = versions.flatMap((version) => version.effects)
   const moves = effects.flatMap(({ transfer }) => (transfer?.isMove ? [transfer] : []))
-  const deleted = versions.flatMap(({ ended }) =>
-    [...ended].flatMap(([fact, how]) => (how === 'deleted' ? [fact.value] : [])),
-  )
+  const ended = versions.flatMap((version) => [...version.ended])
+  const deletedFiles = new Set(ended.flatMap(([{ file }, how]) => (how === 'deleted' ? [file] : [])))
+  const deleted = ended.flatMap(([{ file, value }]) => (deletedFiles.has(file) ? [value] : []))
   const gone = effects.flatMap(({ removed, vacated }) => [...removed, ...vacated])
   const lookalikes = effects.flatMap(({ lookalikes = [] }) => lookalikes)
   const suspect = lookalikes.filter(

@@ -107,6 +107,14 @@ describe.each(SECTIONS.flatMap((top) => POLICIES.map((deletes) => [top, deletes]
       await expectEverywhere(a, top, { x: 'same', y: 'same' })
     })
 
+    test('copies stay as they are, though each side edited the original', async () => {
+      const files = { f: 'f', m: 'm' }
+      const { fs } = await merged(files, 'cp f x; write f new; mv m n', 'cp f y; write f new; write m edit')
+      await expectEverywhere(fs, top, { f: 'new', n: 'edit', x: 'f', y: 'f' })
+      const alone = await merged(files, 'cp f x; write f new; mv m n', 'write f new; write m edit')
+      await expectEverywhere(alone.fs, top, { f: 'new', n: 'edit', x: 'f' })
+    })
+
     test('two equal files that are each edited on one device list no conflict', async () => {
       const [a] = await diverge(top, { x: '', y: '' }, { deletes, now: () => 0 })
       const b = await fork(a)
