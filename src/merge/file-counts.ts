@@ -1,6 +1,7 @@
 /** Which files two trees differ in when places are ignored. Subtrees that both have, anywhere, cancel unread. */
 import { breathe, type Task } from '../blocks/task.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
+import { versionsOf } from '../tree/origins.ts'
 import { checkDepth, depthOf, loadAt } from '../tree/walk.ts'
 
 /** A node, and how many more of it the later tree has than the earlier one. */
@@ -12,6 +13,12 @@ export interface Counted {
 
 /** The files that a node shows or lists, each under the key by which it is counted. */
 export type FilesOf = (ref: NodeRef, node: TreeNode) => Promise<Map<string, NodeRef>>
+
+/** Counts versions by their id. */
+export async function versionsAt(ref: NodeRef, node: TreeNode): Promise<Map<string, NodeRef>> {
+  const versions = (await versionsOf(ref, node)).map((version) => version.ref)
+  return new Map([...versions, ...node.conflicts].map((version) => [version.id, version]))
+}
 
 export class FileCounts {
   readonly #filesOf: FilesOf

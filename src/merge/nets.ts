@@ -3,9 +3,8 @@
  * are, so that a wrong match can misplace a file, but neither lose nor double it.
  */
 import { descendsFrom, nearestAncestor } from '../history/graph.ts'
-import type { NodeRef, TreeNode } from '../tree/node.ts'
-import { versionsOf } from '../tree/origins.ts'
-import { FileCounts } from './file-counts.ts'
+import type { NodeRef } from '../tree/node.ts'
+import { FileCounts, versionsAt } from './file-counts.ts'
 import type { Offer, Spot } from './plan.ts'
 import type { MergeReport } from './report.ts'
 import type { Rivals } from './rivals.ts'
@@ -92,11 +91,6 @@ export class Nets {
       if (isGivenUp && (await this.#copiesOf(old!, base, slot.top.ref)) === 0) overrule(offer, false)
     }
   }
-}
-
-async function versionsAt(ref: NodeRef, node: TreeNode): Promise<Map<string, NodeRef>> {
-  const versions = (await versionsOf(ref, node)).map((version) => version.ref)
-  return new Map([...versions, ...node.conflicts].map((version) => [version.id, version]))
 }
 
 /** What a rival took from its place goes first, then what is in a conflict. */

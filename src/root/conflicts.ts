@@ -40,7 +40,8 @@ export async function conflictsBelow(found: Found, task?: Task): Promise<Visited
 async function versionsOf({ ref, node }: Located): Promise<Located[]> {
   const load = async (version: NodeRef): Promise<Located> => ({ ref: version, node: await version.load() })
   const { parents, pure } = await ref.lineage()
-  const heads = pure || ref instanceof Draft ? parents.flatMap(storedVersions).sort(byId) : [ref]
+  const isMerge = pure || ref instanceof Draft || (node.kind === 'file' && node.marks.derived)
+  const heads = isMerge ? parents.flatMap(storedVersions).sort(byId) : [ref]
   const candidates = await Promise.all(heads.map(load))
   // Directories have no content, so this is the highest directory or the highest file that reads the same.
   const isShown = (head: Located): boolean => head.node.content?.fingerprint === node.content?.fingerprint

@@ -6,23 +6,23 @@ import { LIMITS, limitError } from '../blocks/limits.ts'
 import { blockError, type Link, parseLink, toCid } from '../blocks/link.ts'
 import type { Blockstore } from '../blocks/store.ts'
 import { Task } from '../blocks/task.ts'
-import { headsOf } from '../history/graph.ts'
 import { mergeLogs } from '../history/log.ts'
 import { type MergeRules, mergeTrees } from '../merge/merge.ts'
 import { sortNames } from '../tree/names.ts'
-import { Draft, storedVersions } from '../tree/draft.ts'
+import { Draft } from '../tree/draft.ts'
 import { MergeReport, type OverruledMove } from '../merge/report.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { loadAt } from '../tree/walk.ts'
 import { Forest } from '../private/forest/forest.ts'
 import { openTree } from '../private/tree.ts'
-import type { Conflict, DeletePolicy, MergeOptions, MergeResult, Resolver } from './api.ts'
+import type { DeletePolicy, MergeOptions, MergeResult } from './api.ts'
 import { checkIncoming, isTrueTop } from './claims.ts'
 import { commit, finishRoot } from './commit.ts'
-import { conflictsBelow, describeConflict, readResolution, resolveConflict } from './conflicts.ts'
+import { conflictsBelow } from './conflicts.ts'
 import { Editor } from './editor.ts'
-import { EXCHANGE, existing, find, follow, parsePath, PRIVATE, PUBLIC, type Trees } from './paths.ts'
+import { EXCHANGE, find, parsePath, PRIVATE, PUBLIC, type Trees } from './paths.ts'
 import { loadRoot, type Root, type RootFields, samePrivate } from './root-block.ts'
+import { settleConflicts } from './settle-conflicts.ts'
 import { Snapshot, Workspace } from './snapshot.ts'
 
 /**
@@ -215,35 +215,4 @@ async function areUnrelated(blocks: Blocks, roots: readonly Root[]): Promise<boo
       if (await forest.overlaps(apart[i])) reached.push(...apart.splice(i, 1))
   }
   return apart.length > 0
-}
-
-/** Asks the resolver about each path, parents first, and returns the conflicts that remain. */
-async function settleConflicts(
-  editor: Editor,
-  ours: Trees,
-  paths: string[],
-  resolve: Resolver | undefined,
-  task: Task,
-): Promise<Conflict[]> {
-  const remaining: Conflict[] = []
-  for (const path of paths.map(parsePath)) {
-    const trail = await follow(editor, path)
-    if (!trail.found?.node.conflicts.length) continue
-    const conflict = await describeConflict(existing(trail))
-    const own = (await follow(ours, path)).found
-    const ownVersions = own
-      ? [...(await headsOf(own.ref)).flatMap(storedVersions), ...own.node.conflicts]
-      : []
-    for (const version of conflict.versions) {
-      const link = parseLink(version.cid)
-      version.ours =
-        version.type === 'directory'
-          ? own?.node.kind === 'directory'
-          : ownVersions.some(({ id }) => id === link)
-    }
-    const resolution = await resolve?.(conflict)
-    if (resolution === undefined) remaining.push(conflict)
-    else await resolveConflict(editor, path, readResolution(resolution, path.text), task)
-  }
-  return remaining
 }

@@ -1,6 +1,6 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { describe, expect, test } from 'vitest'
-import { FileSystem, merge } from 'wnfs-sdk'
+import { FileSystem, merge, resolvers } from 'wnfs-sdk'
 import {
   CountingStore,
   create,
@@ -84,6 +84,19 @@ describe.each(SECTIONS.flatMap((top) => POLICIES.map((deletes) => [top, deletes]
       expect(await textsOf(conflicts[0])).toEqual(['edited', 'saved'])
       expect(Buffer.from(await conflicts[0].base!.read()).toString()).toBe('base')
     })
+
+    test.each(['ours', 'theirs'] as const)(
+      'the resolver %s knows its version of a file that was moved',
+      async (side) => {
+        const [a, b] = await diverge(top, { f: 'f' }, { deletes })
+        await run(a, top, 'write f ours')
+        await run(b, top, 'mv f g; write g theirs')
+        const [ours, theirs] = [await fork(a), await fork(b)]
+        await ours.merge(b.root, { resolve: resolvers[side] })
+        await theirs.merge(a.root, { resolve: resolvers[side === 'ours' ? 'theirs' : 'ours'] })
+        for (const fs of [ours, theirs]) await expectEverywhere(fs, top, { g: side })
+      },
+    )
 
     test('a third device that hears of the move late still follows it', async () => {
       const [a, b, c] = await diverge(top, { 'd/f': 'f', 'd/g': 'g' }, { deletes })

@@ -103,3 +103,24 @@ test('a branch by wnfs merges with ours to one root in both orders', async () =>
   expect(await treeOf(fs, '/public')).toEqual(tree)
   expect(await (await Peer.open(fs)).tree('public')).toEqual(tree)
 })
+
+test('our edits follow the moves that wnfs made, also where it edited what it moved', async () => {
+  const fs = await withFiles({
+    '/public/d/f': 'f',
+    '/public/d/g': 'g',
+    '/public/e/h': 'h',
+    '/public/e/i': 'i',
+    '/public/top': 't',
+  })
+  await fs.write('/public/top', 'second')
+  const peer = await Peer.open(fs)
+  await peer.mv('/public/d', '/public/x')
+  await peer.mv('/public/top', '/public/renamed')
+  await peer.mv('/public/e', '/public/y')
+  await peer.write('/public/y/i', 'theirs')
+  const theirs = await peer.commit()
+  for (const path of ['d/f', 'e/h', 'top']) await fs.write(`/public/${path}`, 'ours')
+  expect(await fs.merge(theirs)).toMatchObject({ conflicts: [], resurrected: [], overruled: [] })
+  const files = { 'x/f': 'ours', 'x/g': 'g', 'y/h': 'ours', 'y/i': 'theirs', renamed: 'ours' }
+  expect(await treeOf(fs, '/public')).toEqual({ x: null, y: null, ...files })
+})
