@@ -20,6 +20,11 @@ export async function versionsAt(ref: NodeRef, node: TreeNode): Promise<Map<stri
   return new Map([...versions, ...node.conflicts].map((version) => [version.id, version]))
 }
 
+/** Counts each node once, however many versions it holds. */
+export async function holderAt(ref: NodeRef): Promise<Map<string, NodeRef>> {
+  return new Map([[ref.id, ref]])
+}
+
 export class FileCounts {
   readonly #filesOf: FilesOf
   readonly #path: string

@@ -4,7 +4,7 @@
  */
 import { descendsFrom, nearestAncestor } from '../history/graph.ts'
 import type { NodeRef } from '../tree/node.ts'
-import { FileCounts, versionsAt } from './file-counts.ts'
+import { FileCounts, holderAt, versionsAt } from './file-counts.ts'
 import type { Offer, Spot } from './plan.ts'
 import type { MergeReport } from './report.ts'
 import type { Rivals } from './rivals.ts'
@@ -13,12 +13,14 @@ import { append } from './slot.ts'
 export class Nets {
   readonly #rivals: Rivals
   readonly #counts: FileCounts
+  readonly #holders: FileCounts
   /** By the id of the file version. */
   readonly #offers = new Map<string, Offer[]>()
 
   constructor(top: Spot, rivals: Rivals) {
     this.#rivals = rivals
     this.#counts = new FileCounts(versionsAt, top.path)
+    this.#holders = new FileCounts(holderAt, top.path)
     for (const offer of top.allOffers())
       if (offer.version.node.kind === 'file') append(this.#offers, offer.version.id, offer)
   }
@@ -49,8 +51,7 @@ export class Nets {
     const holders = [...new Set(slots.map(({ top }) => top))]
     const held = holders.map((head) => slots.filter(({ top }) => top === head).length)
     if (spotsOf(offers).length <= Math.max(...held)) return Infinity
-    for (const slot of slots)
-      if (rivals.isKeptApart(slot) || !(await rivals.mayBeSame(slot, slots[0]))) return Infinity
+    if (slots.some((slot) => rivals.isKeptApart(slot))) return Infinity
     const { ref: version } = offers[0].version
     let most = Infinity
     for (const ancestor of await rivals.ancestorsOf(holders)) {
@@ -64,11 +65,11 @@ export class Nets {
     return most
   }
 
-  /** How many more files the head has than the ancestor that are this version or an edit of it. */
+  /** At how many more paths the head has this version or an edit of it than the ancestor had. */
   async #copiesOf(version: NodeRef, ancestor: NodeRef, head: NodeRef): Promise<number> {
     let copies = 0
-    for (const { ref, count } of (await this.#counts.between(ancestor, head)).values())
-      if ((await ref.load()).kind === 'file' && (await descendsFrom(ref, version))) copies += count
+    for (const { ref, count } of (await this.#holders.between(ancestor, head)).values())
+      if (await holdsEditOf(version, ref)) copies += count
     return Math.max(0, copies)
   }
 
@@ -91,6 +92,12 @@ export class Nets {
       if (isGivenUp && (await this.#copiesOf(old!, base, slot.top.ref)) === 0) overrule(offer, false)
     }
   }
+}
+
+async function holdsEditOf(version: NodeRef, holder: NodeRef): Promise<boolean> {
+  for (const held of (await versionsAt(holder, await holder.load())).values())
+    if ((await held.load()).kind === 'file' && (await descendsFrom(held, version))) return true
+  return false
 }
 
 /** What a rival took from its place goes first, then what is in a conflict. */

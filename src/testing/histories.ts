@@ -6,7 +6,8 @@ import { type Failure, play, type PlayOptions } from './play.ts'
 import { shrink } from './shrink.ts'
 import { type History, tell, Violation } from './story.ts'
 
-const TOLERATED_RETURNS = { always: 3, share: 0.1 }
+/** Twice the usual share, and room for chance in a short run. */
+const TOLERATED_RETURNS = { always: 5, share: 0.1 }
 
 /** For `checkHistories`. */
 export interface HistoriesOptions<Store extends Blockstore = Blockstore>

@@ -54,9 +54,11 @@ function expectNothingLost(tree: Tree, divergence: Divergence): void {
  */
 function isOwed(fact: Fact, path: string, head: Version, divergence: Divergence): boolean {
   const { value, origin, version } = fact
-  if (!divergence.touches(value)) return true
   const others = divergence.heads.filter((other) => other !== head)
   const isUntraced = others.some((other) => other.past.has(version) && !holds(other, fact))
+  // What one merge resurrected, another that knew of a second delete has left out.
+  const wasResurrected = origin === 'carried' && [...divergence.ended].some((old) => old.value === value)
+  if (!divergence.touches(value)) return !(isUntraced && wasResurrected)
   if (origin === 'carried' || isUntraced) return false
   if (divergence.isDisturbed(path))
     return origin === 'written' && value !== DIRECTORY && !isCopied(value, divergence)
@@ -96,11 +98,13 @@ function mostPathsFor(value: string, divergence: Divergence, section: Section): 
   const count = (facts: Fact[]): number => facts.filter((fact) => fact.value === value).length
   const copies = count([...past].flatMap(({ made }) => made.filter(({ origin }) => origin === 'copied')))
   const inherited = heads.reduce((sum, { tree }) => sum + Math.max(0, pathsOf(tree, value).length - 1), 0)
+  // What a merge showed before may come back at each of its paths.
+  const shown = Math.max(0, ...open.map(({ before }) => pathsOf(before, value).length - 1))
   const movers = open.filter(({ moved }) => count(moved) > 0)
   // Among equal nodes a move may pass for a copy. In private, rival moves with edits each keep their own.
   const rivals = movers.filter((mover) => movers.some((other) => areConcurrent(mover, other)))
   const unfollowed = copies > 0 ? movers.length : section === 'private' ? Math.max(0, rivals.length - 1) : 0
-  return 1 + Math.max(copies, inherited) + unfollowed
+  return 1 + Math.max(copies, inherited, shown) + unfollowed
 }
 
 function expectNothingBack(tree: Tree, divergence: Divergence, deletes: DeletePolicy): boolean {

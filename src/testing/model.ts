@@ -29,6 +29,7 @@ export interface Version {
   /** The facts that it took to another path. */
   moved: Fact[]
   effects: Effect[]
+  before: Tree
   tree: Tree
   holdings: Holdings
 }
@@ -103,12 +104,13 @@ export class Divergence {
       for (const [path, facts] of head.holdings) for (const fact of facts) yield [path, fact, head]
   }
 
-  #traced({ value }: Fact, path: string, tree: Tree): string | undefined {
+  #traced({ value, label }: Fact, path: string, tree: Tree): string | undefined {
     if (!this.isDisturbed(path)) return tree.get(path)?.values.includes(value) ? path : undefined
     const isSole = (each: Tree): boolean => pathsOf(each, value).length < 2
     if (value === DIRECTORY || !isSole(tree) || !this.heads.every((head) => isSole(head.tree)))
       return undefined
-    return pathsOf(tree, value)[0]
+    // Without the fact's label, what is there is a copy.
+    return pathsOf(tree, value).find((home) => !label || tree.get(home)!.labels?.includes(label))
   }
 }
 
@@ -142,6 +144,7 @@ export function versionOn(heads: Version[], before: Tree, effects: Effect[], tre
     ended: new Map(),
     moved: [],
     effects,
+    before,
     tree,
     holdings,
   }

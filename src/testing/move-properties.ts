@@ -12,6 +12,7 @@ export function expectMovesFollowed(tree: Tree, { heads, bases, transfers }: Div
     const isOneLine = moves.every((version, index) => version.past.size === base.past.size + index + 1)
     if (!isOneLine || edits.some(({ moved }) => moved.length > 0)) continue
     const effects = moves.flatMap((version) => version.effects)
+    if (effects.some((effect) => mayReplaceItsCopy(effect, mover))) continue
     for (const [path, facts] of other.holdings) {
       const wanted = destinationOf(path, base.tree, other.tree, effects)
       for (const { value, version, origin } of wanted ? facts : []) {
@@ -22,6 +23,12 @@ export function expectMovesFollowed(tree: Tree, { heads, bases, transfers }: Div
       }
     }
   }
+}
+
+/** A copy shares its original's past, so moving one onto the other reads as an edit there. */
+function mayReplaceItsCopy({ transfer, removed }: Effect, { past }: Version): boolean {
+  const makesCopy = ({ effects }: Version): boolean => effects.some(({ lookalikes }) => lookalikes?.length)
+  return transfer !== undefined && removed.length > 0 && [...past].some(makesCopy)
 }
 
 /** Oldest first. */

@@ -158,10 +158,31 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'B write a/a; D write a; A merge B; D setMetadata a; D merge B; D cp a b/a; A merge D~3 theirs',
   ],
+  [
+    'what one merge resurrected stays away where another knew of a second delete',
+    'resurrect',
+    'B write c/a; C merge B; C write c/a; D merge C; C rm c; A merge C~2; D rm c/a; A write a/a; A merge C; A write a/a; D merge A~1; A mv c a/a; C merge A~1; D mv a/a a/b; D merge C; D mv c a',
+  ],
+  [
+    'a conflict that was moved and given metadata counts as one file',
+    'resurrect',
+    'A write a/a; A write a/a; A write a/a; A rm a/a; A rm a; D merge A; A write a/a; A cp a/a a/b/a; C mv a/a b; A write b; D merge C; D write a/b/a; B mv a/a c; D merge B; B write a/b/a; D mv b a; D setMetadata a',
+  ],
+  [
+    'a version that a directory hides is not doubled by a move of its conflict',
+    'apply',
+    'B mkdir b; B merge A; A merge B; B cp b a; A write a; C write a; A merge C; D rm b; A write b/a; A merge D; A mv b/a a; D setMetadata a; A merge D; D merge B; C merge A~3; C mv b/a a; C merge D~1; C mv a b; C setMetadata b',
+  ],
+  [
+    'a file that was chosen over a directory does not follow its move',
+    'resurrect',
+    'D write b/a/a/a; B write b; D mv b a/b; B merge D~1 ours; B setMetadata b',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
   test.each(STORIES)('%s', async (_, deletes, story) => {
-    await expect(checkHistory({ section, deletes, steps: stepsOf(story) })).resolves.toBeUndefined()
+    for (const ticks of [false, true])
+      await expect(checkHistory({ section, deletes, ticks, steps: stepsOf(story) })).resolves.toBeUndefined()
   })
 })
