@@ -30,8 +30,17 @@ export class Nets {
     for (const offers of all) if (spotsOf(offers).length === 0) await this.#keepUnlessGivenUp(offers)
     for (const offer of all.flat())
       if (offer.stands && offer.slot.isExposed) await this.#dropWhatItReplaced(offer)
-    for (const offers of all)
-      if (spotsOf(offers).length > 1) dropDoubles(offers, await this.#mostPlacesFor(offers), report)
+    for (const offers of all.filter((each) => spotsOf(each).length > 1))
+      for (const file of await this.#byFile(offers))
+        dropDoubles(file, await this.#mostPlacesFor(file), report)
+  }
+
+  /** Sorts the offers of one version into the original's and each copy's, where the section can tell. */
+  async #byFile([first, ...others]: readonly Offer[]): Promise<Offer[][]> {
+    const [same, rest]: Offer[][] = [[first], []]
+    for (const offer of others)
+      ((await this.#rivals.mayBeSame(first.slot, offer.slot)) ? same : rest).push(offer)
+    return [same, ...(rest.length > 0 ? await this.#byFile(rest) : [])]
   }
 
   /** A version must be somewhere, unless a head has it less often than its base did. */
@@ -50,8 +59,8 @@ export class Nets {
     const slots = offers.map(({ slot }) => slot)
     const holders = [...new Set(slots.map(({ top }) => top))]
     const held = holders.map((head) => slots.filter(({ top }) => top === head).length)
-    if (spotsOf(offers).length <= Math.max(...held)) return Infinity
     if (slots.some((slot) => rivals.isKeptApart(slot))) return Infinity
+    if (rivals.knowsCopies || spotsOf(offers).length <= Math.max(...held)) return Math.max(...held)
     const { ref: version } = offers[0].version
     let most = Infinity
     for (const ancestor of await rivals.ancestorsOf(holders)) {
@@ -62,7 +71,7 @@ export class Nets {
       }
       most = Math.min(most, had + copies)
     }
-    return most
+    return Math.max(most, ...held)
   }
 
   /** At how many more paths the head has this version or an edit of it than the ancestor had. */

@@ -28,6 +28,8 @@ interface Rivalry {
 export class Rivals implements MoveSearch {
   /** Lowest CID first. */
   readonly heads: readonly Slot[]
+  /** Whether the section tells a copy from its original. */
+  readonly knowsCopies: boolean
   readonly #context: MergeContext
   readonly #guard: TreeGuard
   readonly #rivalries = new Map<Slot, Rivalry[]>()
@@ -39,6 +41,7 @@ export class Rivals implements MoveSearch {
 
   private constructor(context: MergeContext, heads: readonly NodeRef[], path: string) {
     this.#context = context
+    this.knowsCopies = context.section.identitiesOf !== undefined
     this.#guard = new TreeGuard(heads, path)
     this.heads = heads.map((head) => new Slot(head, path))
   }
@@ -50,7 +53,7 @@ export class Rivals implements MoveSearch {
     if (!(await rivals.#mayMovesMatter())) return rivals
     for (const matching of [...rivals.#matchings.values()].flat())
       await matching.findMoves(rivals.#forks.length > 0)
-    if (context.section.identitiesOf) await rivals.#keepEditedMovesApart()
+    if (rivals.knowsCopies) await rivals.#keepEditedMovesApart()
     return rivals
   }
 

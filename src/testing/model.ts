@@ -29,6 +29,8 @@ export interface Version {
   /** The facts that it took to another path. */
   moved: Fact[]
   effects: Effect[]
+  /** The transfers that the merge on which it was made had to work out. */
+  merged: Transfer[]
   before: Tree
   tree: Tree
   holdings: Holdings
@@ -76,7 +78,8 @@ export class Divergence {
     this.recent = [...this.past].filter((version) =>
       this.open.some((other) => other === version || areConcurrent(other, version)),
     )
-    this.transfers = transfersIn(this.recent)
+    const transfers = transfersIn(this.recent)
+    this.transfers = [...transfers, ...formerPlaces(transfers, this.recent)]
   }
 
   /** Whether the merge may take something to or from this path. */
@@ -135,15 +138,27 @@ function transfersIn(versions: Version[]): Transfer[] {
   return [...moves, ...suspect.flatMap(({ path: to }) => gone.map((from) => ({ from, to, isMove: false })))]
 }
 
+/** A merge can unite a moved directory with what took its old name. Moving it again then moves that too. */
+function formerPlaces(transfers: Transfer[], versions: Version[]): Transfer[] {
+  const earlier = new Set(versions.flatMap(({ merged }) => merged))
+  for (const transfer of transfers) earlier.delete(transfer)
+  return [...earlier].flatMap(({ from, to }) => {
+    const next = transfers.find((later) => isWithin(later.from, to) || isWithin(to, later.from))
+    return next ? [{ from, to: next.to, isMove: false }] : []
+  })
+}
+
 /** The version that a replica makes which is at `heads` and sees `before` there. */
 export function versionOn(heads: Version[], before: Tree, effects: Effect[], tree: Tree): Version {
-  const holdings = heads.length === 1 ? new Map(heads[0].holdings) : new Divergence(heads).holdingsIn(before)
+  const divergence = heads.length === 1 ? undefined : new Divergence(heads)
+  const holdings = divergence?.holdingsIn(before) ?? new Map(heads[0].holdings)
   const version: Version = {
     past: pastOf(heads),
     made: [],
     ended: new Map(),
     moved: [],
     effects,
+    merged: divergence?.transfers.filter(({ isMove }) => isMove) ?? [],
     before,
     tree,
     holdings,

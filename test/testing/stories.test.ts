@@ -178,6 +178,16 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'D write b/a/a/a; B write b; D mv b a/b; B merge D~1 ours; B setMetadata b',
   ],
+  [
+    'a copy stays though its original was both moved and replaced',
+    'apply',
+    'A write a/c; B merge A; A write b; A cp a c; B mv a/c b; A mv b a',
+  ],
+  [
+    'a version that every base had lost track of still stands once',
+    'resurrect',
+    'B write b/b; B write a/b; C merge B~1; D merge B; C write b/a; C mv b/b a; B setMetadata a/b; D merge C; C mv a b/b; B merge C; C cp b/a a/b; B mv a/b b; D merge C ours; C write b/a; D mv b/a a/a; D mv a/b c/a; B merge D,C; C mv b/a a; B mv a/a c/a; C rm a; C merge D; C mv a b',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
