@@ -91,23 +91,25 @@ export function mergeMetadata(
   const merged: Metadata = {}
   for (const key of keysOf(...highestFirst)) {
     const time = key === 'modified' ? latest(versions.map(modifiedTime)) : undefined
-    // The mark says how to read the content, so it goes with it.
-    const standing = key === 'symlink' ? [] : slots.filter((slot) => keepsValue(slot, key))
-    const winner = highestFirst.find((metadata) =>
-      standing.some(({ node }) => agreeOn(key, metadata, node.metadata)),
-    )
-    setValue(merged, key, time ?? getValue(winner ?? highestFirst[0], key))
+    const standing = slots.filter((slot) => keepsValue(slot, key))
+    const stands = (metadata: Metadata): boolean =>
+      standing.some(({ node }) => agreeOn(key, metadata, node.metadata))
+    const winner =
+      highestFirst.find(stands) ?? highestFirst.find((metadata) => getValue(metadata, key) === undefined)
+    // The symlink mark says how to read the content, so it goes with it.
+    setValue(merged, key, time ?? getValue(key === 'symlink' || !winner ? highestFirst[0] : winner, key))
   }
   return merged
 }
 
-/** Absence is a value only for a head that removed the key. */
+/** Absence is a value only for a head that removed the key from this very node. */
 function keepsValue({ node, views }: Pick<Slot, 'node' | 'views'>, key: string): boolean {
   const alike = views.filter(
     ({ before, now }) => before.node.kind === node.kind && now?.node.kind === node.kind,
   )
   const agrees = (other: Slot): boolean => agreeOn(key, node.metadata, other.node.metadata)
-  if (getValue(node.metadata, key) === undefined && alike.every(({ before }) => agrees(before))) return false
+  const isChanged = alike.some(({ before, weReplaced }) => !weReplaced && !agrees(before))
+  if (getValue(node.metadata, key) === undefined && !isChanged) return false
   return !alike.some(({ before, now }) => agrees(before) && !agrees(now!))
 }
 

@@ -206,10 +206,10 @@ function factsOf(
     default: {
       if (origin === 'written' || values[0] !== DIRECTORY)
         return [make(version, { value: values[0], origin, file })]
-      // Choosing a directory over a file leaves the directory as it is.
+      // Choosing a directory leaves it as it is, and may conflict with another's choice of the file.
       const directory = earlier.filter(({ value }) => value === DIRECTORY)
       for (const fact of directory) version.ended.delete(fact)
-      return directory
+      return [...directory, make(version, { value: DIRECTORY, origin: 'carried' })]
     }
   }
 }

@@ -188,6 +188,16 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'B write b/b; B write a/b; C merge B~1; D merge B; C write b/a; C mv b/b a; B setMetadata a/b; D merge C; C mv a b/b; B merge C; C cp b/a a/b; B mv a/b b; D merge C ours; C write b/a; D mv b/a a/a; D mv a/b c/a; B merge D,C; C mv b/a a; B mv a/a c/a; C rm a; C merge D; C mv a b',
   ],
+  [
+    'a new directory under an old name removes no metadata from the one that was moved',
+    'apply',
+    'A write a/b; A write b/b; B setMetadata a; B mv b/b a/b; B write a/c; B mv b a/a; A write a/a; C merge B; C write a/a/a; B mv a b; C write b/b; B mv b/a c/a; A mv b a/b; B merge C,A; B mv b/b a/c; C write a/a/a; A write a/b/a',
+  ],
+  [
+    'two choices that contradict each other are a conflict',
+    'resurrect',
+    'B write b/a; A mkdir b/a; B merge A; A merge B; A resolve b/a new; B resolve b/a least',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
