@@ -19,7 +19,7 @@ export interface Options {
   dryRun?: boolean
   deletes?: DeletePolicy
   pretty?: boolean
-  resolve?: 'ours' | 'theirs' | 'newest' | 'both'
+  resolve?: 'ours' | 'theirs' | 'newest' | 'both' | 'text'
   patch?: boolean
   long?: boolean
   offset?: number

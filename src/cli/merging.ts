@@ -1,10 +1,12 @@
 /** What the commands that merge have in common: taking roots in, and reporting what was found. */
 import { Blocks } from '../blocks/blocks.ts'
 import { toLink } from '../blocks/link.ts'
-import type { Conflict, MergeResult, Resolver } from '../root/api.ts'
+import type { FileSystem } from '../fs/file-system.ts'
+import type { Conflict, ConflictVersion, Resolver } from '../root/api.ts'
 import { readCar, writeCar } from '../root/archive.ts'
 import { checkComplete } from '../root/reach.ts'
 import { resolvers } from '../root/resolvers.ts'
+import type { Findings } from '../sync/replica/absorb.ts'
 import { leavesContentAtRemote } from '../sync/replica/remote-record.ts'
 import type { Context } from './context.ts'
 import type { Output } from './output.ts'
@@ -33,27 +35,43 @@ export async function takeIn(context: Context, { root, blockstore }: OpenRoot): 
   await checkComplete(new Blocks(blockstore), toLink(root), { ...context.task('Checking blocks'), partial })
 }
 
-export function* conflictLines(output: Output, { path, kind, versions }: Conflict): Iterable<string> {
-  yield `${output.paint('red', 'conflict')}     ${showName(path)}: ${KINDS[kind]}`
-  for (const [index, { cid, type, modified, ours }] of versions.entries()) {
-    const marks = [type !== 'file' && type, ours && 'ours', index === 0 && 'current'].filter(Boolean)
-    yield `  ${output.paint('dim', cid.toString())}  ${showTime(modified)}  ${marks.join(', ')}`.trimEnd()
-  }
+export function conflictTitle(output: Output, { path, kind }: Conflict): string {
+  return `${output.paint('red', 'conflict')}     ${showName(path)}: ${KINDS[kind]}`
+}
+
+export function versionLine(
+  output: Output,
+  { cid, type, modified, ours }: ConflictVersion,
+  index: number,
+): string {
+  const marks = [type !== 'file' && type, ours && 'ours', index === 0 && 'current'].filter(Boolean)
+  return `  ${output.paint('dim', cid.toString())}  ${showTime(modified)}  ${marks.join(', ')}`.trimEnd()
+}
+
+export function conflictLines(output: Output, conflict: Conflict): string[] {
+  const versions = conflict.versions.map((version, index) => versionLine(output, version, index))
+  return [conflictTitle(output, conflict), ...versions]
 }
 
 export function* findingLines(
   output: Output,
-  { conflicts, resurrected }: Omit<MergeResult, 'root'>,
+  { conflicts, resurrected, overruled }: Findings,
 ): Iterable<string> {
   for (const conflict of conflicts) yield* conflictLines(output, conflict)
   for (const path of resurrected) yield `${output.paint('yellow', 'resurrected')}  ${showName(path)}`
+  for (const { path, to } of overruled)
+    yield `${output.paint('yellow', 'overruled')}    ${showName(path)}: not moved to ${showName(to)}`
 }
 
-/** Says how to go on from a merge that moved the head. */
-export function adviseOn(output: Output, { conflicts, resurrected }: Omit<MergeResult, 'root'>): void {
+/** Says how to go on from a merge that moved the head of this file system. */
+export function adviseOn(
+  { output, options }: Context,
+  fs: FileSystem,
+  { conflicts, resurrected, overruled }: Findings,
+): void {
   if (conflicts.some(({ kind }) => kind !== 'unrelated')) {
     output.note(
-      'Every version is kept. Read one with `wnfs cat PATH --at CID`, and choose with `wnfs resolve`.',
+      'Every version is kept. Compare them with `wnfs conflicts --patch`, read one with `wnfs cat PATH --at CID`, and choose with `wnfs resolve`.',
     )
   }
   if (conflicts.some(({ kind }) => kind === 'unrelated')) {
@@ -62,6 +80,15 @@ export function adviseOn(output: Output, { conflicts, resurrected }: Omit<MergeR
     )
   }
   if (resurrected.length > 0) {
-    output.note('Deleted paths came back. `wnfs configure --deletes apply` makes later merges keep deletes.')
+    output.note(
+      fs.settings.deletes === 'apply' || options.deletes === 'apply'
+        ? 'Deleted paths came back, as the other side changed them. `wnfs rm PATH` deletes one again.'
+        : 'Deleted paths came back. `wnfs configure --deletes apply` makes later merges keep deletes.',
+    )
+  }
+  if (overruled.length > 0) {
+    output.note(
+      'Moves clashed, and only one could be made. To choose the other place, use `wnfs mv FROM TO`.',
+    )
   }
 }

@@ -1,30 +1,7 @@
 import { existsSync, readdirSync, statSync } from 'node:fs'
-import { expect, onTestFinished, test, vi } from 'vitest'
-import { diverged, Machine, type Outcome } from './machine.ts'
-
-const ADMIN = { WNFS_TOKEN: 'the-admin-token-of-this-test-relay' }
-const PATIENCE = { timeout: 60_000 }
-
-/** Starts a command that goes on, and resolves once it has printed a match. */
-async function started(machine: Machine, line: string, ready: RegExp, env?: Record<string, string>) {
-  const controller = new AbortController()
-  let printed = ''
-  const ending = machine.run(line, { env, signal: controller.signal, onOutput: (text) => (printed = text) })
-  const stop = (): Promise<Outcome> => (controller.abort(), ending)
-  onTestFinished(() => stop().then(() => {}))
-  await vi.waitFor(() => expect(printed).toMatch(ready), PATIENCE)
-  return { match: ready.exec(printed)![0], stop }
-}
-
-async function relay(machine = new Machine(), flags = '') {
-  const { match, stop } = await started(
-    machine,
-    `serve --port 0 ${flags}`,
-    /http:\/\/127\.0\.0\.1:\d+/,
-    ADMIN,
-  )
-  return { url: `${match}/notes`, stop }
-}
+import { expect, test, vi } from 'vitest'
+import { diverged, Machine } from './machine.ts'
+import { ADMIN, PATIENCE, relay, started } from './serving.ts'
 
 test('two devices converge through a relay, and each remembers the URL and its token', async () => {
   const { url } = await relay()

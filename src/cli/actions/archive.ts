@@ -53,9 +53,10 @@ export async function unpack(context: Context, name: string): Promise<void> {
   const store = await useStore(context)
   const before = await store.head.get()
   const isFirst = !before && (await startAt(store, root, key))
-  const result = isFirst
-    ? { root, conflicts: [], resurrected: [], overruled: [] }
-    : await (await openHead(context, '/')).merge(root, context.task('Merging'))
+  const fs = isFirst ? undefined : await openHead(context, '/')
+  const result = fs
+    ? await fs.merge(root, context.task('Merging'))
+    : { root, conflicts: [], resurrected: [], overruled: [] }
 
   const outcome = isFirst ? 'created' : outcomeOf(before, root, result.root)
   await output.result({ ...result, outcome, blocks, bytes }, [
@@ -63,7 +64,7 @@ export async function unpack(context: Context, name: string): Promise<void> {
     ...findingLines(output, result),
     `HEAD ${outcome}: ${result.root.toString()}`,
   ])
-  adviseOn(output, result)
+  if (fs) adviseOn(context, fs, result)
   if (isFirst && !key) output.note('To read /private, add its key with `wnfs key import FILE`.')
 }
 

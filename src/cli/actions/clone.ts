@@ -1,10 +1,16 @@
 /** `clone`: fills a new store from a remote. */
-import { quote } from '../../blocks/errors.ts'
+import type { CID } from 'multiformats/cid'
+import { hasCode, quote } from '../../blocks/errors.ts'
+import { toLink } from '../../blocks/link.ts'
 import { FileSystem } from '../../fs/file-system.ts'
+import { isBadData } from '../../sync/protocol/errors.ts'
+import { absorb, type Findings, noFindings } from '../../sync/replica/absorb.ts'
+import { rememberedRoots } from '../../sync/replica/remote-record.ts'
 import { Replica } from '../../sync/replica/replica.ts'
 import type { Context } from '../context.ts'
 import { withHints } from '../failure.ts'
 import { givenKey, saveKey } from '../keys.ts'
+import { adviseOn, findingLines } from '../merging.ts'
 import { connect, rememberRemote, remoteAt } from '../remotes.ts'
 import { fillNewStore, placeForStore, useStore } from '../store.ts'
 
@@ -29,8 +35,40 @@ export async function clone(context: Context, url: string): Promise<void> {
     await withHints(FileSystem.open({ ...store, key }), { WRONG_KEY: hint })
     await saveKey(store.directory, key)
   }
-  await output.result({ root: replica.fs.root, store: store.directory, ...replica.status.counters }, [
+  const { fs, status } = replica
+  const heads = await rememberedRoots(
+    store.state,
+    status.remotes.map(({ name }) => name),
+  )
+  const findings = await findingsOf(context, fs, heads, key)
+  await output.result({ root: fs.root, store: store.directory, ...status.counters, ...findings }, [
+    ...findingLines(output, findings),
     `Cloned ${known.url} into ${quote(store.directory)}`,
   ])
+  adviseOn(context, fs, findings)
   if (!key) output.note('To read /private, add its key with `wnfs key import FILE`.')
+}
+
+/** A clone merges the remote's heads without the key, and keeps no report. Merging them again gives one. */
+async function findingsOf(
+  context: Context,
+  { blockstore, root }: FileSystem,
+  heads: CID[],
+  key: string | undefined,
+): Promise<Findings> {
+  for (const first of heads.length > 1 ? heads : []) {
+    try {
+      const fs = await FileSystem.open({ blockstore, root: first, key })
+      const { conflicts, resurrected, overruled } = await absorb(fs, heads.map(toLink), {
+        signal: context.process.signal,
+      })
+      // No head is this store's own.
+      for (const version of conflicts.flatMap(({ versions }) => versions)) delete version.ours
+      if (fs.root.equals(root)) return { conflicts, resurrected, overruled }
+    } catch (error) {
+      // The clone set this head aside, or the key came with another.
+      if (!isBadData(error) && !hasCode(error, 'WRONG_KEY')) throw error
+    }
+  }
+  return noFindings()
 }

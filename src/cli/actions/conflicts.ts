@@ -1,24 +1,34 @@
 /** `conflicts` and `resolve`: list and settle what merges left open. */
 import { quote } from '../../blocks/errors.ts'
-import type { Resolver } from '../../root/api.ts'
+import { LIMITS } from '../../blocks/limits.ts'
+import type { FileSystem } from '../../fs/file-system.ts'
+import type { Conflict, Resolver } from '../../root/api.ts'
 import { resolvers } from '../../root/resolvers.ts'
+import { type PatchedConflict, patchedLines, withPatches } from '../conflict-patches.ts'
 import type { Context } from '../context.ts'
 import { Failure, UsageError } from '../failure.ts'
 import { readContent } from '../disk-files.ts'
 import { conflictLines } from '../merging.ts'
 import { openForReading, openHead, treePath } from '../open.ts'
 import { cidIn } from '../roots.ts'
+import { showBytes, showNumber } from '../text.ts'
 
 export async function conflicts(context: Context, given = '/'): Promise<void> {
   const { output } = context
   const path = treePath(given)
   const fs = await openForReading(context, path)
   const found = await fs.conflicts(path, context.task('Looking for conflicts'))
-  await output.list(found, (conflict) => conflictLines(output, conflict))
+  if (context.options.patch)
+    await output.list(patched(fs, found), (conflict) => patchedLines(output, conflict))
+  else await output.list(found, (conflict) => conflictLines(output, conflict))
   if (found.length === 0)
     output.note(
       path === '/' && !fs.key ? 'No conflicts outside /private, which needs its key.' : 'No conflicts.',
     )
+}
+
+async function* patched(fs: FileSystem, found: Conflict[]): AsyncIterable<PatchedConflict> {
+  for (const conflict of found) yield withPatches(fs, conflict)
 }
 
 export async function resolve(context: Context, given: string, choice?: string): Promise<void> {
@@ -52,7 +62,28 @@ function choiceOf(context: Context, choice: string | undefined): Resolver {
       return resolvers.newest
     case 'both':
       return () => 'both'
+    case 'text':
+      return async (conflict) => (await resolvers.text(conflict)) ?? refuseAsText(conflict)
     default:
-      throw new UsageError(`The choice is a CID, current, newest or both, and not ${quote(choice)}`)
+      throw new UsageError(`The choice is a CID, current, newest, both or text, and not ${quote(choice)}`)
   }
+}
+
+function refuseAsText(conflict: Conflict): never {
+  const { path } = conflict
+  const hint = '`wnfs conflicts --patch` shows the edits. Choose a version, or give the content with --file.'
+  throw new Failure(
+    'INVALID_ARGUMENT',
+    `${quote(path)} cannot be merged as text: ${obstacleIn(conflict)}`,
+    hint,
+    { path },
+  )
+}
+
+function obstacleIn({ versions, base }: Conflict): string {
+  const other = versions.find(({ type }) => type !== 'file')
+  if (other) return `one version is a ${other.type}`
+  if (!base) return 'its versions have no common base'
+  const limits = `${showBytes(LIMITS.textBytes)} or ${showNumber(LIMITS.textChangedLines)} changed lines`
+  return `the edits overlap, or a version is binary or has more than ${limits}`
 }

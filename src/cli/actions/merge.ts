@@ -11,7 +11,7 @@ import { openAt, openHead, readableBlocks } from '../open.ts'
 import { kindOf, type OpenRoot, openRoots } from '../roots.ts'
 
 export async function mergeRoots(context: Context, ...names: string[]): Promise<void> {
-  const { output, options } = context
+  const { options } = context
   if (options.output === '-') throw new UsageError('The report takes standard output, so -o needs a file')
   const file = options.output && (await carPath(context, options.output))
   const others = names.filter((name) => kindOf(context, name) !== 'head')
@@ -20,9 +20,7 @@ export async function mergeRoots(context: Context, ...names: string[]): Promise<
   const roots = await openRoots(context, hasHead ? ['HEAD', ...others] : others)
 
   if (!hasHead || file || options.dryRun) return mergeApart(context, roots, file)
-  const result = await mergeIntoHead(context, roots.slice(1))
-  await show(context, result, 'HEAD')
-  adviseOn(output, result)
+  return mergeIntoHead(context, roots.slice(1))
 }
 
 /** Merges without moving HEAD. */
@@ -42,10 +40,12 @@ async function mergeApart(context: Context, roots: OpenRoot[], file: string | un
   else if (!isStored) output.note('Nothing was written. Add -o FILE to keep the result.')
 }
 
-async function mergeIntoHead(context: Context, roots: OpenRoot[]): Promise<MergeResult> {
+async function mergeIntoHead(context: Context, roots: OpenRoot[]): Promise<void> {
   const fs = await openHead(context, '/')
   for (const root of roots) await takeIn(context, root)
-  return fs.merge(...roots.map(({ root }) => root), mergeOptions(context))
+  const result = await fs.merge(...roots.map(({ root }) => root), mergeOptions(context))
+  await show(context, result, 'HEAD')
+  adviseOn(context, fs, result)
 }
 
 function mergeOptions(context: Context): MergeOptions {

@@ -27,7 +27,7 @@ export async function sync(context: Context, url?: string): Promise<void> {
     const result = await replica.sync({ force, allowUnrelated, ...context.task('Syncing blocks') })
     // A mistyped URL or token never gets this far, so it is not remembered.
     if (remotes.length === 1) await rememberRemote(store.directory, remotes[0])
-    await show(context, result)
+    await show(context, replica, result)
     for (const { error } of result.failed) warnOf(error, output)
     if (!watch && result.failed.length + result.setAside.length > 0) context.status = EXIT.failed
   }
@@ -47,7 +47,7 @@ async function keepSyncing(context: Context, replica: Replica): Promise<void> {
   })
   const outputFailure = new Promise<void>((_, reject) => {
     replica.on('sync', (result) => {
-      if (result.blocksSent + result.blocksReceived > 0) show(context, result).catch(reject)
+      if (result.blocksSent + result.blocksReceived > 0) show(context, replica, result).catch(reject)
     })
   })
   replica.start()
@@ -55,13 +55,14 @@ async function keepSyncing(context: Context, replica: Replica): Promise<void> {
   await Promise.race([context.interrupted(), outputFailure])
 }
 
-async function show({ output, options }: Context, result: SyncResult): Promise<void> {
+async function show(context: Context, { fs }: Replica, result: SyncResult): Promise<void> {
+  const { output, options } = context
   const lines = [...findingLines(output, result), summaryOf(output, result)]
   await (options.watch ? output.event(result, lines) : output.result(result, lines))
   for (const { remote, head, error } of result.setAside) {
     output.warn(`The head ${head.toString()} of ${remote} is set aside. ${error.message}`)
   }
-  adviseOn(output, result)
+  adviseOn(context, fs, result)
 }
 
 function summaryOf(output: Output, { root, blocksSent, blocksReceived }: SyncResult): string {

@@ -103,7 +103,9 @@ export const HISTORY_COMMANDS: CommandSpec[] = [
   {
     usage: 'log [path]',
     summary: "List a path's versions and what each changed, newest first",
-    details: 'The path defaults to /public. Merges, forced versions and resolved conflicts are marked.',
+    details:
+      'The path defaults to /public. Merges, forced versions and resolved conflicts are marked. ' +
+      'For a deleted path, the first is the version of a directory above that deleted it.',
     options: [
       { flags: '-a, --all', help: 'include the branches that were merged in' },
       { flags: '--graph', help: 'draw the branches (implies --all)' },
@@ -124,8 +126,12 @@ export const HISTORY_COMMANDS: CommandSpec[] = [
   {
     usage: 'conflicts [path]',
     summary: 'List unresolved conflicts with their versions',
-    options: [ROOT],
-    examples: ['wnfs conflicts', 'wnfs conflicts --root merged.car'],
+    options: [{ ...PATCH, help: 'show what each version changed in their common base' }, ROOT],
+    examples: [
+      'wnfs conflicts',
+      'wnfs conflicts /public/todo.md --patch',
+      'wnfs conflicts --root merged.car',
+    ],
     load: async () => (await import('../actions/local-bundle.ts')).conflicts,
   },
   {
@@ -133,9 +139,13 @@ export const HISTORY_COMMANDS: CommandSpec[] = [
     summary: 'Settle a conflict',
     details:
       'The choice is a CID from `wnfs conflicts`, current (the version that the path shows), newest, ' +
-      'or both (the other versions get names of their own).',
+      'both (the other versions get names of their own), or text (all their edits, line by line).',
     options: [{ flags: '--file <file>', help: 'settle it with this content; - is standard input' }],
-    examples: ['wnfs resolve /public/todo.md both', 'wnfs resolve /public/todo.md --file combined.md'],
+    examples: [
+      'wnfs resolve /public/todo.md text',
+      'wnfs resolve /public/todo.md both',
+      'wnfs resolve /public/todo.md --file combined.md',
+    ],
     load: async () => (await import('../actions/local-bundle.ts')).resolve,
   },
 ]

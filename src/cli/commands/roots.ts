@@ -25,7 +25,7 @@ export const ROOT_COMMANDS: CommandSpec[] = [
   },
   {
     usage: 'merge <roots...>',
-    summary: 'Merge roots, and report conflicts and paths that came back',
+    summary: 'Merge roots, and report conflicts, lost moves and paths that came back',
     details:
       'With -o the result goes to that file. Otherwise, if HEAD is one of the roots, it moves to the result. ' +
       'A single root is merged with HEAD. Conflicts are no failure: every version is kept.',
@@ -42,6 +42,7 @@ export const ROOT_COMMANDS: CommandSpec[] = [
     examples: [
       'wnfs merge laptop.car phone.car -o merged.car',
       'wnfs merge HEAD phone.car --dry-run',
+      'wnfs merge phone.car --resolve text',
       'wnfs merge phone.car --deletes apply --resolve newest',
     ],
     load: async () => (await import('../actions/local-bundle.ts')).mergeRoots,

@@ -40,8 +40,8 @@ export function deletes(help: string): OptionSpec {
 export function resolve(ours: string): OptionSpec {
   return {
     flags: '--resolve <choice>',
-    help: `settle conflicts, where ours is ${ours}`,
-    value: ['ours', 'theirs', 'newest', 'both'],
+    help: `settle conflicts, where ours is ${ours}, and text merges line by line`,
+    value: ['ours', 'theirs', 'newest', 'both', 'text'],
   }
 }
 

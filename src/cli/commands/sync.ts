@@ -50,7 +50,7 @@ export const SYNC_COMMANDS: CommandSpec[] = [
       resolve('this store'),
       { flags: '--allow-unrelated', help: 'merge with a file system that was created apart from this one' },
     ],
-    examples: [`wnfs sync ${URL}`, 'wnfs sync --watch'],
+    examples: [`wnfs sync ${URL}`, 'wnfs sync --watch --resolve text'],
     load: async () => (await import('../actions/network-bundle.ts')).sync,
   },
   {
