@@ -81,6 +81,11 @@ export const ROWS = [
   ...Object.entries({ ...OPERATIONS, reopen: 'Reopen a store on disk' }).map(([measure, name]) =>
     growth(`files-${measure}`, `${name}: 10,000 / 100,000 files`, ['publicWidth', measure]),
   ),
+  growth('moved-merge', 'Merge an edit into a moved directory: 1,000 / 10,000 files', [
+    'movedDirectory',
+    'merge',
+  ]),
+  growth('criss-cross', 'Merge and read after a criss-cross: 100 / 1,000 rounds', ['crissCross', 'merge']),
   growth('private-open', 'Open `/private` with the first key: 500 / 5,000 revisions', [
     'privateHistory',
     'open',
