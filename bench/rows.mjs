@@ -86,6 +86,7 @@ export const ROWS = [
     'merge',
   ]),
   growth('criss-cross', 'Merge and read after a criss-cross: 100 / 1,000 rounds', ['crissCross', 'merge']),
+  growth('criss-cross-late', 'The same where each root arrives a round late', ['lateCrissCross', 'merge']),
   growth('private-open', 'Open `/private` with the first key: 500 / 5,000 revisions', [
     'privateHistory',
     'open',

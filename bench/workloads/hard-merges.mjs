@@ -36,8 +36,11 @@ export async function movedDirectory({ side, sized }) {
   return async () => ({ merge: await timeEach(merge) })
 }
 
-/** In each round, each replica merges what the other had a round earlier and writes. No two merges are alike. */
-export async function crissCross({ side, sized }) {
+/**
+ * In each round, each replica merges the other's root and writes. Where that root is a round late, no two merges
+ * are alike, so neither replica holds the merge of their common ancestors.
+ */
+async function crossing({ side, sized }, { isLate }) {
   const rounds = sized(side === 'large' ? 1000 : 100)
   const files = tree(CRISS_CROSS_FILES)
   const first = await FileSystem.create()
@@ -51,13 +54,17 @@ export async function crissCross({ side, sized }) {
     for (const [own, fs] of replicas.entries()) {
       const index = (2 * round + own) % files.length
       files[index] = { ...files[index], bytes: noise(`${round} ${own}`) }
-      await fs.merge(earlier[1 - own])
+      await fs.merge((isLate ? earlier : before)[1 - own])
       await commit(fs, 'public', [files[index]])
     }
     earlier = before
   }
   const { sections } = await compare(blockstore, ...rootsNow())
-  assert.equal(sections.public.bases.length, 2)
+  assert.equal(sections.public.bases.length, isLate ? 2 : 1)
   const merge = merging(blockstore, rootsNow(), files)
   return async () => ({ merge: await timeEach(merge) })
 }
+
+export const crissCross = (options) => crossing(options, { isLate: false })
+
+export const lateCrissCross = (options) => crossing(options, { isLate: true })

@@ -8,7 +8,7 @@ export {
   publicWrite,
 } from './files.mjs'
 export { privateHistory, privateWidth, publicHistory, publicWidth } from './growth.mjs'
-export { crissCross, movedDirectory } from './hard-merges.mjs'
+export { crissCross, lateCrissCross, movedDirectory } from './hard-merges.mjs'
 export { importFolder, importGrowth } from './import.mjs'
 export { mergeOnDisk } from './merge.mjs'
 export { startUp } from './start-up.mjs'
