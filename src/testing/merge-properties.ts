@@ -36,8 +36,11 @@ function expectNothingLost(tree: Tree, divergence: Divergence): void {
         : `${value} is nowhere`
       throw new Violation(NOTHING_LOST, evidence)
     }
+    // A version that was moved into a conflict keeps its metadata to itself.
     const isLabelled = (home: string): boolean =>
-      isDirectory(tree, home) !== (value === DIRECTORY) || tree.get(home)!.labels!.includes(label!)
+      (!isFixed && tree.get(home)!.values[0] !== value) ||
+      isDirectory(tree, home) !== (value === DIRECTORY) ||
+      tree.get(home)!.labels!.includes(label!)
     if (label && !homes.some(isLabelled))
       throw new Violation(
         'metadata merges key by key',

@@ -78,8 +78,8 @@ export class Divergence {
     this.recent = [...this.past].filter((version) =>
       this.open.some((other) => other === version || areConcurrent(other, version)),
     )
-    const transfers = transfersIn(this.recent)
-    this.transfers = [...transfers, ...formerPlaces(transfers, this.recent)]
+    // Seen from a base, a version has also moved what the merge under it did.
+    this.transfers = [...transfersIn(this.recent), ...new Set(this.open.flatMap(({ merged }) => merged))]
   }
 
   /** Whether the merge may take something to or from this path. */
@@ -138,16 +138,6 @@ function transfersIn(versions: Version[]): Transfer[] {
   return [...moves, ...suspect.flatMap(({ path: to }) => gone.map((from) => ({ from, to, isMove: false })))]
 }
 
-/** A merge can unite a moved directory with what took its old name. Moving it again then moves that too. */
-function formerPlaces(transfers: Transfer[], versions: Version[]): Transfer[] {
-  const earlier = new Set(versions.flatMap(({ merged }) => merged))
-  for (const transfer of transfers) earlier.delete(transfer)
-  return [...earlier].flatMap(({ from, to }) => {
-    const next = transfers.find((later) => isWithin(later.from, to) || isWithin(to, later.from))
-    return next ? [{ from, to: next.to, isMove: false }] : []
-  })
-}
-
 /** The version that a replica makes which is at `heads` and sees `before` there. */
 export function versionOn(heads: Version[], before: Tree, effects: Effect[], tree: Tree): Version {
   const divergence = heads.length === 1 ? undefined : new Divergence(heads)
@@ -158,7 +148,7 @@ export function versionOn(heads: Version[], before: Tree, effects: Effect[], tre
     ended: new Map(),
     moved: [],
     effects,
-    merged: divergence?.transfers.filter(({ isMove }) => isMove) ?? [],
+    merged: transfersIn(divergence?.recent ?? []).map((transfer) => ({ ...transfer, isMove: false })),
     before,
     tree,
     holdings,

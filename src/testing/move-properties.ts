@@ -12,7 +12,7 @@ export function expectMovesFollowed(tree: Tree, { heads, bases, transfers }: Div
     const isOneLine = moves.every((version, index) => version.past.size === base.past.size + index + 1)
     if (!isOneLine || edits.some(({ moved }) => moved.length > 0)) continue
     const effects = moves.flatMap((version) => version.effects)
-    if (effects.some((effect) => mayReplaceItsCopy(effect, mover))) continue
+    if (effects.some((effect) => mayReplaceItsCopy(effect, mover) || isCopiedBack(effect, effects))) continue
     for (const [path, facts] of other.holdings) {
       const wanted = destinationOf(path, base.tree, other.tree, effects)
       for (const { value, version, origin } of wanted ? facts : []) {
@@ -29,6 +29,14 @@ export function expectMovesFollowed(tree: Tree, { heads, bases, transfers }: Div
 function mayReplaceItsCopy({ transfer, removed }: Effect, { past }: Version): boolean {
   const makesCopy = ({ effects }: Version): boolean => effects.some(({ lookalikes }) => lookalikes?.length)
   return transfer !== undefined && removed.length > 0 && [...past].some(makesCopy)
+}
+
+/** The same goes for a copy to where its original was moved from. */
+function isCopiedBack({ transfer: copy }: Effect, effects: Effect[]): boolean {
+  if (!copy || copy.isMove) return false
+  return effects.some(
+    ({ transfer }) => transfer && (isWithin(copy.to, transfer.from) || isWithin(transfer.from, copy.to)),
+  )
 }
 
 /** Oldest first. */
