@@ -8,7 +8,7 @@ import { FileCounts, holderAt, versionsAt } from './file-counts.ts'
 import type { Offer, Spot } from './plan.ts'
 import type { MergeReport } from './report.ts'
 import type { Rivals } from './rivals.ts'
-import { append } from './slot.ts'
+import { append, type Slot } from './slot.ts'
 
 export class Nets {
   readonly #rivals: Rivals
@@ -61,17 +61,22 @@ export class Nets {
     const held = holders.map((head) => slots.filter(({ top }) => top === head).length)
     if (slots.some((slot) => rivals.isKeptApart(slot))) return Infinity
     if (rivals.knowsCopies || spotsOf(offers).length <= Math.max(...held)) return Math.max(...held)
-    const { ref: version } = offers[0].version
-    let most = Infinity
-    for (const ancestor of await rivals.ancestorsOf(holders)) {
-      let [had, copies] = [0, 0]
-      for (const [index, { ref }] of holders.entries()) {
-        had = Math.max(had, held[index] - (await this.#counts.growth(ancestor, ref, version.id)))
-        copies += await this.#copiesOf(version, ancestor, ref)
-      }
-      most = Math.min(most, had + copies)
-    }
-    return Math.max(most, ...held)
+    const limits: number[] = []
+    for (const ancestor of await rivals.ancestorsOf(holders))
+      limits.push(await this.#placesSince(ancestor, offers[0].version.ref, holders, held))
+    return Math.max(Math.min(...limits), ...held)
+  }
+
+  /** `held` says how often each holder offers the version. Copies in directories that are taken whole are left out. */
+  async #placesSince(ancestor: NodeRef, version: NodeRef, holders: Slot[], held: number[]): Promise<number> {
+    const originals: number[] = []
+    for (const [index, { ref }] of holders.entries())
+      originals.push(held[index] - (await this.#counts.growth(ancestor, ref, version.id)))
+    const had = Math.max(0, ...originals)
+    let places = had
+    for (const [index, { ref }] of holders.entries())
+      places += Math.max(0, (await this.#copiesOf(version, ancestor, ref)) - (had - originals[index]))
+    return places
   }
 
   /** At how many more paths the head has this version or an edit of it than the ancestor had. */

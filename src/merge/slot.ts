@@ -84,11 +84,11 @@ export class Slot {
     return (this.#origins ??= originsOf(this.ref, this.node))
   }
 
-  /** Whether it is the other's node or a later version of it. A file only ever goes on from a file. */
+  /** Whether it is the other's node or a later version of it. Only a conflict links a file and a directory. */
   async continues(earlier: Slot): Promise<boolean> {
     if (this.ref.id === earlier.ref.id) return true
     const [{ node }, { node: old }] = [await this.load(), await earlier.load()]
-    if (node.kind === 'file' && old.kind === 'directory' && old.conflicts.length === 0) return false
+    if (node.kind !== old.kind && node.conflicts.length + old.conflicts.length === 0) return false
     const origins = await earlier.origins()
     return (await nearestAncestor(this.ref, (version) => hasId(origins, version))) !== undefined
   }

@@ -198,6 +198,16 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'B write b/a; A mkdir b/a; B merge A; A merge B; A resolve b/a new; B resolve b/a least',
   ],
+  [
+    'a directory that was chosen over a file does not follow its move',
+    'apply',
+    'B merge A; A write b; B write b/b; A write b; B merge A~1 newest; A mv b a/b',
+  ],
+  [
+    'a copy in a directory that is taken whole excuses no double elsewhere',
+    'apply',
+    'A write a/a; D cp a/a a/b/a; C write a/a; D merge C; D mv a/b a/a; C rm a; A write a/a; D write a/b; B merge D~3; A merge B~3; B merge C~1; A write b; B cp a c',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
