@@ -87,9 +87,8 @@ export class Nets {
     return Math.max(0, copies)
   }
 
-  /** An edit replaces the version that it was made on, also where a move took one of them into another file's conflict. */
+  /** An edit replaces the versions that it was made on, also where a move took them into another file's conflict. */
   async #dropWhatItReplaced({ version, slot: edited }: Offer): Promise<void> {
-    const rivals = this.#rivals
     const isKnown = (ref: NodeRef): boolean => edited.views.some(({ before }) => before.has(ref))
     const old = await nearestAncestor(
       version.ref,
@@ -98,13 +97,25 @@ export class Nets {
     const offers = (old && this.#offers.get(old.id)) ?? []
     // Where the editor still has it, or another head has it twice, there is no telling which one was edited.
     if (new Set([edited.top, ...offers.map(({ slot }) => slot.top)]).size <= offers.length) return
-    for (const offer of offers.filter(({ stands }) => stands)) {
-      const { slot } = offer
-      const base = rivals.baseOf(slot.top, edited.top)
-      if (!base || rivals.isKeptApart(slot) || !(await rivals.mayBeSame(slot, edited))) continue
-      const isGivenUp = (await this.#counts.growth(base, edited.top.ref, old!.id)) < 0
-      if (isGivenUp && (await this.#copiesOf(old!, base, slot.top.ref)) === 0) overrule(offer, false)
+    for (const { slot, spot, stands } of offers) {
+      if (!stands || !(await this.#isOneFile(slot, edited, old!))) continue
+      for (const offer of spot.offers) {
+        const { ref, node } = offer.version
+        const isLeftBehind = offer.slot === slot && node.kind === 'file' && !edited.has(ref)
+        if (isLeftBehind && (await descendsFrom(version.ref, ref))) overrule(offer, false)
+      }
     }
+  }
+
+  /** Whether the editor has given the old version up, while the slot's head has neither copied nor edited it. */
+  async #isOneFile(slot: Slot, edited: Slot, old: NodeRef): Promise<boolean> {
+    const base = this.#rivals.baseOf(slot.top, edited.top)
+    if (!base || this.#rivals.isKeptApart(slot) || !(await this.#rivals.mayBeSame(slot, edited))) return false
+    return (
+      (await this.#counts.growth(base, edited.top.ref, old.id)) < 0 &&
+      (await this.#counts.growth(base, slot.top.ref, old.id)) >= 0 &&
+      (await this.#copiesOf(old, base, slot.top.ref)) === 0
+    )
   }
 }
 

@@ -133,7 +133,9 @@ function transfersIn(versions: Version[]): Transfer[] {
   const gone = effects.flatMap(({ removed, vacated }) => [...removed, ...vacated])
   const lookalikes = effects.flatMap(({ lookalikes = [] }) => lookalikes)
   const suspect = lookalikes.filter(
-    ({ values }) => moves.length > 0 || values.some((value) => deleted.includes(value)),
+    ({ values, origin }) =>
+      moves.length > 0 ||
+      deleted.some((value) => values.includes(value) || (origin === 'copied' && value !== DIRECTORY)),
   )
   return [...moves, ...suspect.flatMap(({ path: to }) => gone.map((from) => ({ from, to, isMove: false })))]
 }

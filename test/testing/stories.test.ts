@@ -208,6 +208,16 @@ const STORIES: [string, History['deletes'], string][] = [
     'apply',
     'A write a/a; D cp a/a a/b/a; C write a/a; D merge C; D mv a/b a/a; C rm a; A write a/a; D write a/b; B merge D~3; A merge B~3; B merge C~1; A write b; B cp a c',
   ],
+  [
+    'an edit of a file does not take its copy along',
+    'resurrect',
+    'A write a/a; A cp a/a b; B merge A; A rm b; A write a/a; B setMetadata a/a',
+  ],
+  [
+    'an edit of a conflict replaces all its versions, also where they were moved',
+    'apply',
+    'A write a/b; B cp a c/a; D write a/b; B mv c/a a/a; B cp a/b a/c; B write a/b; B merge D; C merge B; C write a/b; C mkdir b; D mv a/b a/a; D merge C~2; B mv a/b a/c; D write a/a/a; B merge C; B rm a/a',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
