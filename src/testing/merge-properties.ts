@@ -59,10 +59,10 @@ function isOwed(fact: Fact, path: string, head: Version, divergence: Divergence)
   const { value, origin, version } = fact
   const others = divergence.heads.filter((other) => other !== head)
   const isUntraced = others.some((other) => other.past.has(version) && !holds(other, fact))
-  // What one merge resurrected, another that knew of a second delete has left out.
-  const wasResurrected = origin === 'carried' && [...divergence.ended].some((old) => old.value === value)
-  if (!divergence.touches(value)) return !(isUntraced && wasResurrected)
-  if (origin === 'carried' || isUntraced) return false
+  // The merge in which another head let go of the fact was checked when it was made.
+  if (isUntraced && [...divergence.ended].some((old) => old.value === value)) return false
+  if (!divergence.touches(value)) return true
+  if (origin === 'carried') return false
   if (divergence.isDisturbed(path))
     return origin === 'written' && value !== DIRECTORY && !isCopied(value, divergence)
   if (origin === 'written' && (value !== DIRECTORY || fact.label)) return true

@@ -48,7 +48,8 @@ function since(base: Version, head: Version): Version[] {
 function destinationOf(path: string, base: Tree, ours: Tree, effects: Effect[]): string | undefined {
   const shared: string[] = []
   for (const above of [...ancestorsOf(path), path]) {
-    if (isDirectory(ours, above) && ours.get(above)!.values.length > 1) return undefined
+    if ([base, ours].some((tree) => isDirectory(tree, above) && tree.get(above)!.values.length > 1))
+      return undefined
     if (!base.has(above) || isDirectory(base, above) !== isDirectory(ours, above)) break
     if (isAmbiguous(above, base)) return undefined
     shared.unshift(above)
