@@ -47,8 +47,8 @@ export const MUTANTS = [
   {
     name: 'a file may stand twice',
     file: 'merge/nets.ts',
-    from: 'else if (spots.length > 1)',
-    to: 'else if (false)',
+    from: 'all.filter((each) => spotsOf(each).length > 1)',
+    to: '[]',
   },
   {
     name: 'the losing version of a file is not listed',
