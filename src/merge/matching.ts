@@ -4,6 +4,7 @@
  */
 import { nearestAncestor } from '../history/graph.ts'
 import { sortNames } from '../tree/names.ts'
+import type { TreeNode } from '../tree/node.ts'
 import { append, differingNames, type Slot } from './slot.ts'
 
 export interface MoveSearch {
@@ -51,7 +52,8 @@ export class Matching {
   async findMoves(unfoldAll: boolean): Promise<void> {
     await this.#align(this.base, this.head)
     while (this.#arrived.size > 0 && (unfoldAll || this.#departed.size > 0)) {
-      if (await this.#pairByDescent()) continue
+      // Directories go first, since what they bring along may equal a file that seemed to have one source.
+      if ((await this.#pairByDescent('directory')) || (await this.#pairByDescent('file'))) continue
       const [folded] = [this.#departed, this.#arrived]
         .map((strays) =>
           [...strays].filter((slot) => !this.#unfolded.has(slot) && slot.node.entries.size > 0),
@@ -112,13 +114,15 @@ export class Matching {
   }
 
   /** Equal nodes share an id, so descent shows a move only where it leads from one slot to one slot. */
-  async #pairByDescent(): Promise<boolean> {
+  async #pairByDescent(kind: TreeNode['kind']): Promise<boolean> {
     const byOrigin = new Map<string, Slot[]>()
     for (const old of this.#departed)
-      for (const { id } of await (await old.load()).origins()) append(byOrigin, id, old)
+      if ((await old.load()).node.kind === kind)
+        for (const { id } of await old.origins()) append(byOrigin, id, old)
     const heirs = new Map<Slot, Slot[]>()
     for (const slot of this.#arrived) {
-      const [source, rival] = await this.#sourcesOf(await slot.load(), byOrigin)
+      if ((await slot.load()).node.kind !== kind || byOrigin.size === 0) continue
+      const [source, rival] = await this.#sourcesOf(slot, byOrigin)
       if (source && !rival) append(heirs, source, slot)
     }
     const known = this.#pairs.size
@@ -133,12 +137,10 @@ export class Matching {
 
   /** Up to two of the departed slots that hold its nearest ancestor. */
   async #sourcesOf(slot: Slot, byOrigin: ReadonlyMap<string, Slot[]>): Promise<Slot[]> {
-    const isAlike = ({ node }: Slot): boolean => node.kind === slot.node.kind
-    const origin =
-      byOrigin.size > 0 && (await nearestAncestor(slot.ref, ({ id }) => byOrigin.get(id)?.some(isAlike)))
+    const origin = await nearestAncestor(slot.ref, ({ id }) => byOrigin.has(id))
     const sources: Slot[] = []
     for (const old of origin ? byOrigin.get(origin.id)! : [])
-      if (isAlike(old) && (await this.#search.mayBeSame(old, slot)) && sources.push(old) > 1) break
+      if ((await this.#search.mayBeSame(old, slot)) && sources.push(old) > 1) break
     return sources
   }
 }

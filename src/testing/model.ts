@@ -137,7 +137,19 @@ function transfersIn(versions: Version[]): Transfer[] {
       moves.length > 0 ||
       deleted.some((value) => values.includes(value) || (origin === 'copied' && value !== DIRECTORY)),
   )
-  return [...moves, ...suspect.flatMap(({ path: to }) => gone.map((from) => ({ from, to, isMove: false })))]
+  const targets = [...suspect.map(({ path }) => path), ...(hasDeletedTwin(versions) ? gone.slice(0, 1) : [])]
+  return [...moves, ...targets.flatMap((to) => gone.map((from) => ({ from, to, isMove: false })))]
+}
+
+/** A deleted copy can pass for the source of an equal file that was moved, or deleted and brought back. */
+function hasDeletedTwin(versions: Version[]): boolean {
+  const deleted = versions.flatMap(({ ended }) =>
+    [...ended].flatMap(([fact, how]) => (how === 'deleted' && fact.value !== DIRECTORY ? [fact] : [])),
+  )
+  const displaced = [...deleted, ...versions.flatMap(({ moved }) => moved)]
+  return deleted.some(({ value, file }) =>
+    displaced.some((twin) => twin.value === value && twin.file !== file),
+  )
 }
 
 /** The version that a replica makes which is at `heads` and sees `before` there. */

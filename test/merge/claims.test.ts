@@ -41,12 +41,16 @@ async function honestMerge() {
   return { fs, other, entries, claim, altered, text: (text: string) => put(Buffer.from(text), RAW) }
 }
 
+function without(entries: Entries, name: string): Entries {
+  return Object.fromEntries(Object.entries(entries).filter(([other]) => other !== name))
+}
+
 type Scene = Awaited<ReturnType<typeof honestMerge>>
 
 describe.each<[string, (scene: Scene) => Entries]>([
   ['is empty', () => ({})],
-  ['lacks an untouched file', ({ entries: { kept: _, ...rest } }) => rest],
-  ['lacks an edit', ({ entries: { e: _, ...rest } }) => rest],
+  ['lacks an untouched file', ({ entries }) => without(entries, 'kept')],
+  ['lacks an edit', ({ entries }) => without(entries, 'e')],
   [
     'hides the loser of a conflict',
     ({ entries, altered }) => ({ ...entries, clash: altered(entries.clash, { conflicts: [] }) }),

@@ -218,6 +218,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'apply',
     'A write a/b; B cp a c/a; D write a/b; B mv c/a a/a; B cp a/b a/c; B write a/b; B merge D; C merge B; C write a/b; C mkdir b; D mv a/b a/a; D merge C~2; B mv a/b a/c; D write a/a/a; B merge C; B rm a/a',
   ],
+  [
+    'a file that left a moved directory is not taken for a deleted copy of it',
+    'resurrect',
+    'A write a/b; B mv a/b a/a; A cp a/b c; B mv a/a a/b; B merge A; B write a/a; A merge B; B mv a b; B mv b/b a; B rm c; A write c',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
