@@ -5,17 +5,19 @@
 import { quote, withPath } from '../blocks/errors.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import { blockError, type Link } from '../blocks/link.ts'
-import type { Task } from '../blocks/task.ts'
-import { descendsFrom, headsOf, independent } from '../history/graph.ts'
+import { type Progress, Task } from '../blocks/task.ts'
+import { commonPast, descendsFrom, distinct, headsOf, independent, sameIds } from '../history/graph.ts'
 import { sameContent } from '../tree/content.ts'
 import { isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
 import type { Section } from '../tree/section.ts'
-import type { Ancestors } from './ancestors.ts'
 import { type Counted, FileCounts } from './file-counts.ts'
+import { ancestorsIn } from './merge.ts'
+
+/** Merging common ancestors can take hours for a few hundred blocks, and an honest claim seldom needs it at all. */
+const MOST_STEPS_FOR_BASES = 200_000
 
 export interface ClaimContext {
   readonly section: Section
-  readonly ancestors: Ancestors
   readonly task?: Task
 }
 
@@ -25,25 +27,56 @@ interface Branch {
   readonly head: NodeRef
 }
 
+type BasesOf = (a: NodeRef, b: NodeRef) => Promise<NodeRef[]>
+
 /** Throws `INVALID_DATA` for a false merge. */
 export async function checkClaim(context: ClaimContext, claim: NodeRef, path: string): Promise<void> {
-  const heads = await independent(await headsOf(...(await claim.lineage()).parents), context.task)
-  if (heads.length > LIMITS.mergeHeads)
-    throw limitError('The number of versions to merge', LIMITS.mergeHeads, path)
-  const counts = new FileCounts(visibleFiles, path, context.task)
-  const check = new ClaimCheck(context, counts, claim, heads, await branchesOf(heads, context))
-  const fault = (await check.lostFile()) ?? (await check.madeUpFile())
+  const fault = await faultOf(context, claim, path)
   if (!fault) return
   const problem = `claims to be the merge of its heads, but ${fault}`
   throw withPath(blockError('INVALID_DATA', claim.id as Link, problem), path)
 }
 
-async function branchesOf(heads: readonly NodeRef[], { ancestors }: ClaimContext): Promise<Branch[]> {
+async function faultOf(context: ClaimContext, claim: NodeRef, path: string): Promise<string | undefined> {
+  const { task } = context
+  const heads = distinct((await claim.lineage()).parents)
+  if (heads.length > LIMITS.mergeHeads)
+    throw limitError('The number of versions to merge', LIMITS.mergeHeads, path)
+  // Either would put the claim ahead of the true merge, and a merge among its heads would be believed unchecked.
+  if (!sameIds(heads, await independent(await headsOf(...heads), task)))
+    return 'one of them is itself a merge, or an ancestor of another'
+
+  const counts = new FileCounts(visibleFiles, path, task)
+  const faultAgainst = async (...sources: BasesOf[]): Promise<string | undefined> => {
+    const check = new ClaimCheck(context, counts, claim, heads, await branchesOf(heads, sources))
+    return (await check.lostFile()) ?? check.madeUpFile()
+  }
+  const stored: BasesOf = (a, b) => storedBases(a, b, task)
+  return (await faultAgainst(stored)) && faultAgainst(stored, await mergedBases(context, claim, path))
+}
+
+async function storedBases(a: NodeRef, b: NodeRef, task: Task | undefined): Promise<NodeRef[]> {
+  const { newest, sides } = await commonPast(a, b, task)
+  return sides.flatMap(({ merge, forks }) => [...(merge ? [merge] : newest), ...forks])
+}
+
+async function mergedBases({ section, task }: ClaimContext, claim: NodeRef, path: string): Promise<BasesOf> {
+  const onProgress = ({ done }: Progress): void => {
+    if (done > MOST_STEPS_FOR_BASES)
+      throw limitError('The number of steps to find the bases of a claimed merge', MOST_STEPS_FOR_BASES, path)
+  }
+  const ancestors = ancestorsIn(section, path, {
+    applyDeletes: (await claim.load()).marks.applyDeletes === true,
+    task: new Task({ signal: task?.signal, onProgress }),
+  })
+  return async (a, b) => (await ancestors.basesOf(a, b)).flatMap(({ tree }) => tree ?? [])
+}
+
+async function branchesOf(heads: readonly NodeRef[], sources: readonly BasesOf[]): Promise<Branch[]> {
   const branches = new Map<string, Branch>()
   for (const [index, a] of heads.entries()) {
     for (const b of heads.slice(0, index)) {
-      const bases = await ancestors.basesOf(a, b)
-      for (const base of [...bases.flatMap(({ tree }) => tree ?? []), ...bases.flatMap(({ forks }) => forks)])
+      for (const base of (await Promise.all(sources.map((basesOf) => basesOf(a, b)))).flat())
         for (const head of [a, b]) branches.set(base.id + head.id, { base, head })
     }
   }

@@ -28,21 +28,17 @@ export class TextHistory {
 
   /** The versions that wrote what a conflicted file shows and lists, lowest first. */
   async sidesOf(conflicted: NodeRef): Promise<NodeRef[]> {
-    const { content, conflicts } = await conflicted.load()
-    // An edit of the metadata carries a conflict along, and descends from all its sides.
-    let shown = conflicted
-    while ((await shown.load()).conflicts.length > 0) {
-      const { parents } = await shown.lineage()
-      const nodes = await Promise.all(parents.map((parent) => parent.load()))
-      const source = parents.find((_, index) => nodes[index].content?.fingerprint === content?.fingerprint)
-      if (!source) break
-      shown = source
-    }
-    const sides = await headsOf(shown)
-    // A private node lists a conflict without the keys to its past.
-    for (const loser of conflicts) {
-      const found = (await nearestAncestor(conflicted, ({ id }) => id === loser.id)) ?? loser
-      sides.push(...((await found.load()).conflicts.length > 0 ? await this.sidesOf(found) : [found]))
+    const sides: NodeRef[] = []
+    const work = new Map([[conflicted.id, conflicted]])
+    for (const holder of work.values()) {
+      sides.push(...(await headsOf(await shownBy(holder))))
+      for (const loser of (await holder.load()).conflicts) {
+        // A private node lists a conflict without the keys to its past.
+        const found = (await nearestAncestor(holder, ({ id }) => id === loser.id)) ?? loser
+        if ((await found.load()).conflicts.length === 0) sides.push(found)
+        else if (!work.has(found.id)) work.set(found.id, found)
+      }
+      await breathe()
     }
     return distinct(sides)
   }
@@ -119,6 +115,20 @@ interface Common {
   readonly newest: readonly NodeRef[]
   /** A version that holds their merged text already. */
   readonly merged?: NodeRef
+}
+
+/** The version that wrote what a conflicted file shows. An edit of the metadata only carries a conflict along. */
+async function shownBy(conflicted: NodeRef): Promise<NodeRef> {
+  const { content } = await conflicted.load()
+  let shown = conflicted
+  while ((await shown.load()).conflicts.length > 0) {
+    const { parents } = await shown.lineage()
+    const nodes = await Promise.all(parents.map((parent) => parent.load()))
+    const source = parents.find((_, index) => nodes[index].content?.fingerprint === content?.fingerprint)
+    if (!source) break
+    shown = source
+  }
+  return shown
 }
 
 /** An old version that was put back is no base for a later one: it undoes what that one did. */

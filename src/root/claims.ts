@@ -6,7 +6,6 @@ import { blockError, type Link } from '../blocks/link.ts'
 import type { Blockstore } from '../blocks/store.ts'
 import type { Task } from '../blocks/task.ts'
 import { checkClaim } from '../merge/claims.ts'
-import { ancestorsIn } from '../merge/merge.ts'
 import { PublicSection } from '../public/section.ts'
 import { loadAt } from '../tree/walk.ts'
 import { EXCHANGE, PUBLIC } from './paths.ts'
@@ -42,12 +41,10 @@ export async function checkTop(blocks: Blocks, top: Link, path: string, task?: T
   if (cache.get(top)) return
   const section = new PublicSection(blocks)
   const claim = section.ref(top)
-  const { kind, marks } = await loadAt(claim, path)
-  if (kind === 'file')
+  if ((await loadAt(claim, path)).kind === 'file')
     throw withPath(blockError('INVALID_DATA', top, 'is a file, not the top of a section'), path)
   if (!(await claim.lineage()).pure) return
-  const ancestors = ancestorsIn(section, path, { applyDeletes: marks.applyDeletes === true, task })
-  await checkClaim({ section, ancestors, task }, claim, path)
+  await checkClaim({ section, task }, claim, path)
   cache.set(top, true)
 }
 

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest'
 import { FileSystem, merge, verify } from 'wnfs-sdk'
 import { peer, Replica } from 'wnfs-sdk/sync'
 import { DAG_CBOR, linkFor, RAW, toCid, toLink } from '../../src/blocks/link.ts'
-import { diverge, filesOf, fork } from '../support/replicas.ts'
+import { diverge, filesOf, fork, writeAll } from '../support/replicas.ts'
 import { blocksOf, pushBlind, TestHost } from '../sync/helpers.ts'
 
 type Entries = Record<string, CID>
@@ -12,6 +12,7 @@ type Entries = Record<string, CID>
 /** An honest merge that follows a move and lists a conflict, and a way to claim the same heads for other entries. */
 async function honestMerge() {
   const [fs, other] = await diverge('/public', { 'd/f': 'f', kept: 'kept', clash: 'base' })
+  const shared = fs.root
   await fs.mv('/public/d', '/public/e')
   await fs.write('/public/clash', 'ours')
   await other.write('/public/d/f', 'edit')
@@ -27,7 +28,10 @@ async function honestMerge() {
   }
   function altered(cid: CID, changes: object) {
     const [[type, fields]] = Object.entries(get(cid))
-    return put({ [type]: { ...(fields as object), ...changes } })
+    const kept = Object.entries({ ...(fields as object), ...changes }).filter(
+      ([, value]) => value !== undefined,
+    )
+    return put({ [type]: Object.fromEntries(kept) })
   }
   const top: CID = get(fs.root).public
   const entries: Entries = get(top)['wnfs/pub/dir']['userland']
@@ -38,7 +42,23 @@ async function honestMerge() {
       if (toLink(forged) > toLink(top)) return put({ ...get(fs.root), public: forged })
     }
   }
-  return { fs, other, entries, claim, altered, text: (text: string) => put(Buffer.from(text), RAW) }
+  /** A top like the honest one, with other parents. */
+  function over(previous: CID[], changes: object = {}) {
+    const mergeHistory = previous.toSorted((a, b) => (toLink(a) < toLink(b) ? -1 : 1))
+    return altered(top, { previous, mergeHistory, ...changes })
+  }
+  return {
+    fs,
+    other,
+    entries,
+    claim,
+    altered,
+    over,
+    heads: get(top)['wnfs/pub/dir']['previous'] as CID[],
+    ancestor: get(shared).public as CID,
+    rootWith: (section: CID) => put({ ...get(fs.root), public: section }),
+    text: (text: string) => put(Buffer.from(text), RAW),
+  }
 }
 
 function without(entries: Entries, name: string): Entries {
@@ -83,6 +103,55 @@ describe.each<[string, (scene: Scene) => Entries]>([
     expect((await verify(fs.blockstore, forged)).problems).toMatchObject([refusal])
     expect((await verify(fs.blockstore, root)).ok).toBe(true)
   })
+})
+
+test.each<[string, (scene: Scene) => CID[]]>([
+  ['a false merge', ({ over, heads, ancestor }) => [over(heads, { userland: {} }), ancestor]],
+  ['an ancestor of another head', ({ heads, ancestor }) => [...heads, ancestor]],
+])('a claimed merge with %s among its heads is refused, though it has every file', async (_, headsFor) => {
+  const scene = await honestMerge()
+  const forged = scene.rootWith(scene.over(headsFor(scene)))
+  await expect(scene.fs.merge(forged)).rejects.toMatchObject({ code: 'INVALID_DATA' })
+})
+
+test('the check gives up on a past that is made to need ever more bases', async () => {
+  const { fs, over, heads, rootWith } = await honestMerge()
+  let [layer, time] = [heads, 0]
+  for (let depth = 0; depth < 6; depth++) {
+    const below = layer
+    layer = Array.from({ length: 24 }, (_, i) =>
+      over(below.toSpliced(i, 1), { mergeHistory: undefined, time: time++ }),
+    )
+  }
+  await expect(fs.merge(rootWith(over(layer, { userland: {} })))).rejects.toMatchObject({
+    code: 'LIMIT_EXCEEDED',
+  })
+})
+
+test('a merge is believed whose deletes only the merge of the common ancestors shows', async () => {
+  const devices = await diverge('/public', { kept: 'kept' }, { deletes: 'apply' })
+  const [a, b, c, d] = [...devices, await fork(devices[0])]
+  await writeAll(a, '/public', { a: 'a' })
+  await writeAll(b, '/public', { b: 'b' })
+  await writeAll(c, '/public', { x: 'twin' })
+  await writeAll(d, '/public', { y: 'twin' })
+  for (const fs of [a, b]) await fs.merge(c.root, d.root)
+  await a.rm('/public/x')
+  await b.rm('/public/y')
+  await a.merge(b.root)
+  await c.merge(a.root)
+  expect(await filesOf(c, '/public')).toEqual({ a: 'a', b: 'b', kept: 'kept' })
+})
+
+test('conflicts that list conflicts, layer on layer, are each read once', async () => {
+  const { fs, entries, altered, over, heads, rootWith } = await honestMerge()
+  let layer = [entries.kept]
+  for (let depth = 0; depth < 40; depth++) {
+    const conflicts = layer
+    layer = [0, 1].map((side) => altered(entries.kept, { metadata: { depth, side }, conflicts }))
+  }
+  const root = rootWith(over(heads, { mergeHistory: undefined, userland: { nested: layer[0] } }))
+  expect(await (await fork(fs, fs.key, root)).conflicts()).toMatchObject([{ path: '/public/nested' }])
 })
 
 test('a merge by other rules that loses nothing is believed, and the highest wins', async () => {
