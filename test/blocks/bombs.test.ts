@@ -15,27 +15,33 @@ beforeAll(() => void (script = bundleScript(new URL('decode-bombs.ts', import.me
 afterAll(() => rmSync(script))
 
 /** Throws if the process runs out of memory. */
-function underSmallHeap(job: string): string[] {
-  const options = ['--max-old-space-size=256', script, job]
+function underHeap(megabytes: number, job: string): string[] {
+  const options = [
+    `--max-old-space-size=${megabytes}`,
+    `--max-semi-space-size=${megabytes / 16}`,
+    script,
+    job,
+  ]
   return execFileSync(process.execPath, options, { encoding: 'utf8' }).trim().split('\n')
 }
 
 const link = linkFor(RAW, new Uint8Array())
 
 test('blocks of very many tiny items are refused under a heap of 256 MB', () => {
-  const lines = underSmallHeap('bombs')
+  const lines = underHeap(256, 'bombs')
   expect(lines).toHaveLength(21)
   for (const line of lines) expect(line).toMatch(/INVALID_DATA .*(too many|nested deeper)/)
 })
 
-test('the most that the guard lets through fits in that heap', () => {
-  const lines = underSmallHeap('nearMisses')
-  expect(lines).toHaveLength(4)
-  for (const line of lines) expect(line).toMatch(/the block should be a map/)
+// Memory grows in step with the items, so these two take a quarter of the heap, and of the time.
+
+test('the most that the guard lets through fits in the heap', () => {
+  const outcomes = underHeap(64, 'nearMisses').map((line) => /should be a map|too many/.exec(line)?.[0])
+  expect(outcomes).toEqual(Array.from({ length: 4 }, () => ['should be a map', 'too many']).flat())
 })
 
 test('wide directories are read under that heap', () => {
-  expect(underSmallHeap('realBlocks')).toEqual(['private: read', 'public: read', 'pretty: read'])
+  expect(underHeap(64, 'realBlocks')).toEqual(['private: read', 'public: read', 'pretty: read'])
 })
 
 test('a private directory as wide as a block can hold passes the guard', () => {

@@ -14,9 +14,11 @@ const link = linkFor(DAG_CBOR, new Uint8Array())
 const hex = (text: string): Buffer => Buffer.from(text, 'hex')
 const CID = Buffer.from(link, 'latin1').toString('hex')
 
-function head(first: number, argument: number): Buffer {
-  const bytes = Buffer.alloc(5, first)
-  bytes.writeUInt32BE(argument, 1)
+/** The start of a CBOR item whose length is 256 or more. `wide` is its first byte if that takes four bytes. */
+function head(wide: number, length: number): Buffer {
+  const width = length < 2 ** 16 ? 2 : 4
+  const bytes = Buffer.alloc(1 + width, width === 2 ? wide - 1 : wide)
+  bytes.writeUIntBE(length, 1, width)
   return bytes
 }
 
@@ -24,14 +26,21 @@ function varint(value: number): Buffer {
   return Buffer.from([0, 7, 14, 21].map((shift) => ((value >> shift) & 127) | (shift < 21 ? 128 : 0)))
 }
 
-const repeated = (item: Buffer, size: number): Buffer => Buffer.alloc(size - (size % item.length), item)
-const field = (tag: number, body: Buffer): Buffer =>
-  Buffer.concat([Buffer.of(tag), varint(body.length), body])
+/** All blocks are made here in turn, since fresh memory would take most of the test's time. */
+const scratch = Buffer.allocUnsafe(64 * MIB)
 
-function listOf(item: string, size: number): Buffer {
-  const body = repeated(hex(item), size)
-  return Buffer.concat([head(0x9a, body.length / (item.length / 2)), body])
+/** As many of an item as fit in `size` bytes, after an opening that is told their length. */
+function repeated(item: Buffer, size: number, opening: (length: number) => Buffer = () => hex('')): Buffer {
+  const length = size - (size % item.length)
+  const start = opening(length).copy(scratch)
+  return scratch.fill(item, start, start + length).subarray(0, start + length)
 }
+
+const fieldHead = (tag: number, length: number): Buffer => Buffer.concat([Buffer.of(tag), varint(length)])
+const messageOf = (item: Buffer, size: number): Buffer =>
+  repeated(item, size, (length) => fieldHead(0x0a, length))
+const listOf = (item: string, size: number): Buffer =>
+  repeated(hex(item), size, (length) => head(0x9a, length / (item.length / 2)))
 
 /** A directory of `count` entries with the same value, named by number. */
 function directory(type: string, fields: object, key: string, value: unknown, count: number): Buffer {
@@ -81,32 +90,27 @@ function bombs(): void {
     report('nesting', decodePublicBlock, repeated(hex(opening), LIMIT))
   report('empty links', decodeUnixfs, repeated(hex('1200'), LIMIT))
   report('tiny links', decodeUnixfs, repeated(hex('12060a0401550000'), LIMIT))
-  report('sizes', decodeUnixfs, field(0x0a, repeated(hex('2000'), LIMIT)))
-  report('packed sizes', decodeUnixfs, field(0x0a, repeated(field(0x22, Buffer.alloc(60_000)), 16 * MIB)))
+  report('sizes', decodeUnixfs, messageOf(hex('2000'), LIMIT))
+  const packed = Buffer.concat([fieldHead(0x22, 60_000), Buffer.alloc(60_000)])
+  report('packed sizes', decodeUnixfs, messageOf(packed, 16 * MIB))
+  const entry = hex('6161d82a450001550000')
   report(
-    'entries',
+    'tiny entries',
     decodePublicBlock,
-    directory(
-      'wnfs/pub/dir',
-      { metadata: { created: 0, modified: 0 } },
-      'userland',
-      new CborLink(link),
-      1_360_000,
-    ),
+    repeated(entry, LIMIT, (length) => head(0xba, length / entry.length)),
   )
 }
 
-/** As many as the guard lets through, beside a byte string that brings the block to its full allowance. */
+/** Blocks of 2 MiB, which have a quarter of the largest allowance: nearly as many items as pass, then a few more. */
 function nearMisses(): void {
-  const padding = Buffer.concat([head(0x5a, 21 * MIB), Buffer.alloc(21 * MIB)])
-  const counts = { maps: 925_000, 'byte strings': 710_000, 'longer texts': 194_000, numbers: 8_300_000 }
-  for (const [name, count] of Object.entries(counts)) {
+  const counts = { maps: 231_000, 'byte strings': 178_000, 'longer texts': 48_500, numbers: 2_090_000 }
+  for (const [name, most] of Object.entries(counts)) {
     const item = CBOR_ITEMS[name as keyof typeof counts]
-    report(
-      name,
-      decodePublicBlock,
-      Buffer.concat([hex('82'), padding, listOf(item, (count * item.length) / 2)]),
-    )
+    for (const count of [most, Math.ceil(most * 1.02)]) {
+      const list = listOf(item, (count * item.length) / 2)
+      const padding = Buffer.alloc(Math.max(2 * MIB - list.length, 256))
+      report(name, decodePublicBlock, Buffer.concat([hex('82'), head(0x5a, padding.length), padding, list]))
+    }
   }
 }
 
@@ -116,10 +120,10 @@ function realBlocks(): void {
   report(
     'private',
     decodePrivateBlock,
-    directory('wnfs/priv/dir', { headerCid: cid }, 'entries', entry, 100_000),
+    directory('wnfs/priv/dir', { headerCid: cid }, 'entries', entry, 25_000),
   )
-  report('public', decodePublicBlock, directory('wnfs/pub/dir', {}, 'userland', cid, 500_000))
-  const links = Buffer.alloc(200_000 * 46, hex(`122c0a24${CID}120261621801`))
+  report('public', decodePublicBlock, directory('wnfs/pub/dir', {}, 'userland', cid, 250_000))
+  const links = Buffer.alloc(50_000 * 46, hex(`122c0a24${CID}120261621801`))
   report('pretty', decodeUnixfs, Buffer.concat([links, hex('0a020801')]))
 }
 
