@@ -4,6 +4,8 @@ import { MemoryBudget } from './memory-budget.ts'
 /** Gives the length of the map at a position if it is not to be counted, and otherwise 0. */
 export type Exemption = (bytes: Uint8Array, at: number) => number
 
+type Place = 'item' | 'key' | 'value'
+
 const Major = { bytes: 2, text: 3, list: 4, map: 5, tag: 6 } as const
 /** No block this small can spend its budget. One that nests too deep ends in the library's stack overflow, which is caught. */
 const HARMLESS_BYTES = 64 * 1024
@@ -24,13 +26,15 @@ const COST = {
   list: 192,
   map: 192,
   link: 56,
+  /** A link as a map's value. It is less than it takes, so that any public directory that fits a block passes. */
+  entryLink: 16,
   /** Far more than it takes, since whoever follows the links keeps a record of each. */
   tinyLink: 1024,
 } as const
 
 /** Whether the CBOR is well formed is left to the library, which builds nothing past the first fault. */
 export function checkCborItems(bytes: Uint8Array, exemption?: Exemption): void {
-  if (bytes.length > HARMLESS_BYTES) new Scan(bytes, exemption).item(0, false)
+  if (bytes.length > HARMLESS_BYTES) new Scan(bytes, exemption).item(0, 'item')
 }
 
 class Scan {
@@ -45,22 +49,24 @@ class Scan {
     this.#budget = new MemoryBudget(bytes, 'CBOR items')
   }
 
-  item(depth: number, isKey: boolean): void {
+  item(depth: number, place: Place): void {
     if (depth > MAX_DEPTH) throw new TypeError(`its CBOR is nested deeper than ${MAX_DEPTH} levels`)
     const major = this.#nextMajor()
     if (major === Major.map && this.#skipExempt()) return
     const argument = this.#head()
-    if (major === Major.tag) return this.#tagged(depth)
-    this.#budget.spend(COST.slot + costOf(major, argument, isKey))
+    if (major === Major.tag) return this.#tagged(depth, place)
+    this.#budget.spend(COST.slot + costOf(major, argument, place === 'key'))
     if (major === Major.bytes || major === Major.text) this.#at += argument
-    else if (major === Major.list) for (let i = 0; i < argument; i++) this.item(depth + 1, false)
-    else if (major === Major.map) for (let i = 0; i < 2 * argument; i++) this.item(depth + 1, i % 2 === 0)
+    else if (major === Major.list) for (let i = 0; i < argument; i++) this.item(depth + 1, 'item')
+    else if (major === Major.map)
+      for (let i = 0; i < 2 * argument; i++) this.item(depth + 1, i % 2 === 0 ? 'key' : 'value')
   }
 
-  #tagged(depth: number): void {
-    if (this.#nextMajor() !== Major.bytes) return this.item(depth + 1, false)
+  #tagged(depth: number, place: Place): void {
+    if (this.#nextMajor() !== Major.bytes) return this.item(depth + 1, 'item')
     const length = this.#head()
-    this.#budget.spend(COST.slot + (length < HASHED_LINK_BYTES ? COST.tinyLink : COST.link + length))
+    const hashed = (place === 'value' ? COST.entryLink : COST.link) + length
+    this.#budget.spend(COST.slot + (length < HASHED_LINK_BYTES ? COST.tinyLink : hashed))
     this.#at += length
   }
 

@@ -7,7 +7,7 @@ const GROWTH = 8
 /** Leaves room in a heap of 256 MB. */
 const MOST_BYTES = 192 * 2 ** 20
 
-/** Decoders spend an upper estimate for each item, before they build it. */
+/** Decoders spend an estimate for each item, before they build it. */
 export class MemoryBudget {
   readonly #items: string
   #left: number

@@ -4,8 +4,10 @@ import { MemoryBudget } from '../blocks/memory-budget.ts'
 
 const VARINT = 0
 const LENGTH_DELIMITED = 2
-/** What a field takes in memory at most: a record of it, and its bytes as text. A tiny one counts for more. */
-const COST = { least: 256, record: 128, perByte: 2 } as const
+/** A dag-pb link with a hashed CID, a name and a size is no shorter. */
+const ENTRY_BYTES = 43
+/** A field counts for a record and its bytes as text, so that any directory that fits a block passes. A tiny one counts for more. */
+const COST = { tiny: 256, record: 40, perByte: 2 } as const
 
 export type Field = readonly [number: number, value: number | Uint8Array]
 
@@ -42,12 +44,12 @@ export class FieldReader {
     const tag = this.#varint()
     const value = this.#varint()
     if (tag % 8 === VARINT) {
-      this.#budget.spend(COST.least)
+      this.#budget.spend(COST.tiny)
       return [tag >>> 3, value]
     }
     if (tag % 8 !== LENGTH_DELIMITED || value > this.#bytes.length - this.#at)
       throw new TypeError('a protobuf field is cut off or of an unknown type')
-    this.#budget.spend(Math.max(COST.least, COST.record + COST.perByte * value))
+    this.#budget.spend(value < ENTRY_BYTES ? COST.tiny : COST.record + COST.perByte * value)
     return [tag >>> 3, this.#bytes.subarray(this.#at, (this.#at += value))]
   }
 
@@ -55,7 +57,7 @@ export class FieldReader {
   unpack(packed: Uint8Array): number[] {
     const values: number[] = []
     for (const reader = new FieldReader(packed, this.#budget); !reader.isDone;) {
-      this.#budget.spend(COST.least)
+      this.#budget.spend(COST.tiny)
       values.push(reader.#varint())
     }
     return values

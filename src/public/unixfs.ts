@@ -8,8 +8,7 @@ import type { Blocks } from '../blocks/blocks.ts'
 import { fromBinary, utf8 } from '../blocks/bytes.ts'
 import { decoding } from '../blocks/cbor.ts'
 import { DAG_PB, type Link } from '../blocks/link.ts'
-import { checkReadable } from '../blocks/memory-budget.ts'
-import { DagPbField, decodeDagPb, runsOf } from './dag-pb.ts'
+import { DagPbField, decodeDagPb } from './dag-pb.ts'
 import { encodeFields, type Field, FieldReader } from './protobuf.ts'
 
 export const UnixfsType = { raw: 0, directory: 1, file: 2, symlink: 4 } as const
@@ -120,6 +119,5 @@ function stage(
   ])
   // DAG-PB puts the links first, though their field number is the higher.
   const bytes = encodeFields([...links, [DagPbField.data, encodeFields(fields)]])
-  checkReadable(bytes, runsOf)
   return { link: blocks.stage(DAG_PB, bytes), treeSize: bytes.length + sum(sizes) }
 }

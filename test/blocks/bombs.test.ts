@@ -4,10 +4,11 @@ import * as dagPb from '@ipld/dag-pb'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { checkCborItems } from '../../src/blocks/cbor-guard.ts'
 import { CborLink, encodeCbor } from '../../src/blocks/dag-cbor.ts'
+import { LIMITS } from '../../src/blocks/limits.ts'
 import { linkFor, RAW, toCid } from '../../src/blocks/link.ts'
 import { checkReadable } from '../../src/blocks/memory-budget.ts'
 import { entryLengthAt } from '../../src/private/entry-layout.ts'
-import { decodeDagPb } from '../../src/public/dag-pb.ts'
+import { decodeDagPb, runsOf } from '../../src/public/dag-pb.ts'
 import { bundleScript } from '../node/support.ts'
 
 let script: string
@@ -43,6 +44,22 @@ test('the most that the guard lets through fits in the heap', () => {
 test('wide directories are read under that heap', () => {
   expect(underHeap(64, 'realBlocks')).toEqual(['private: read', 'public: read', 'pretty: read'])
 })
+
+test.each([3, 1000])(
+  'a public directory that fills a block with names of %i bytes passes the guard',
+  (length) => {
+    const Name = 'n'.repeat(length)
+    const filled = (entry: Uint8Array) =>
+      Buffer.alloc(LIMITS.blockBytes - (LIMITS.blockBytes % entry.length), entry)
+    const entry = encodeCbor({ [Name]: new CborLink(link) }).subarray(1)
+    const map = Buffer.concat([Buffer.of(0xba, 0, 0, 0, 0), filled(entry)])
+    map.writeUInt32BE((map.length - 5) / entry.length, 1)
+    expect(() => checkCborItems(map)).not.toThrow()
+    expect(() =>
+      runsOf(filled(dagPb.encode({ Links: [{ Hash: toCid(link), Name, Tsize: 1 }] }))),
+    ).not.toThrow()
+  },
+)
 
 test('a private directory as wide as a block can hold passes the guard', () => {
   const [key, temporalKey] = [new Uint8Array(32), new Uint8Array(40)]
