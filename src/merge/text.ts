@@ -16,8 +16,9 @@ const SLICE_BYTES = 8192
 interface Text {
   readonly mark: string
   readonly newline: string
-  /** Each with its own ending. */
+  /** Each with its own ending, but for the last if `isOpen`. */
   readonly lines: string[]
+  readonly isOpen: boolean
 }
 
 /** Nothing if the edits overlap, or if a version is no text or differs from the base in too many lines. */
@@ -26,13 +27,33 @@ export function mergeText(base: Uint8Array, ours: Uint8Array, theirs: Uint8Array
   if (!o || !a || !b || a.newline !== o.newline || b.newline !== o.newline) return undefined
   if (equalBytes(base, ours)) return theirs
   if (equalBytes(base, theirs)) return ours
-  if (!isNear(o, a) || !isNear(o, b)) return undefined
-  const regions = diff3Merge(a.lines, o.lines, b.lines).map(({ ok, conflict }) => ok ?? untangled(conflict!))
-  if (regions.includes(undefined)) return undefined
-  const lines = (regions as string[][]).flat()
-  // Where one side took the last newline away and the other added lines, two lines would run together.
-  if (lines.slice(0, -1).some((line) => !line.endsWith(o.newline))) return undefined
-  return fromBinary(changedOf(o.mark, a.mark, b.mark) + lines.join(''))
+  // A missing last newline is merged apart, or adding a line would count as an edit of the one before it.
+  const ending = lastEnding([o, a, b])
+  const [old, left, right] = [o, a, b].map(({ lines, isOpen }) =>
+    isOpen ? lines.with(-1, lines.at(-1) + ending) : lines,
+  )
+  const merged = mergeLines(old, left, right)?.join('')
+  if (merged === undefined) return undefined
+  const surplus = changedOf(o.isOpen, a.isOpen, b.isOpen)
+    ? merged.endsWith(ending)
+      ? ending
+      : o.newline
+    : ''
+  return fromBinary(changedOf(o.mark, a.mark, b.mark) + merged.slice(0, merged.length - surplus.length))
+}
+
+function mergeLines(base: string[], ours: string[], theirs: string[]): string[] | undefined {
+  if (!isNear(base, ours) || !isNear(base, theirs)) return undefined
+  const regions = diff3Merge(ours, base, theirs).map(({ ok, conflict }) => ok ?? untangled(conflict!))
+  return regions.includes(undefined) ? undefined : (regions as string[][]).flat()
+}
+
+/** CRLF or LF, as the last whole line has it in the first text that has one. */
+function lastEnding(texts: readonly Text[]): string {
+  const { newline } = texts[0]
+  const crlf = newline.replace('\n', '\r') + newline
+  const line = texts.map(({ lines, isOpen }) => lines.at(isOpen ? -2 : -1)).find(Boolean)
+  return line?.endsWith(crlf) ? crlf : newline
 }
 
 function readText(bytes: Uint8Array): Text | undefined {
@@ -48,12 +69,13 @@ function readText(bytes: Uint8Array): Text | undefined {
     if (bytes[at] === 0 && bytes[at + width - 1] === 0) return undefined
     if (binary.startsWith(newline, at)) lines.push(binary.slice(start, (start = at + width)))
   }
-  return { mark, newline, lines: start < binary.length ? [...lines, binary.slice(start)] : lines }
+  const isOpen = start < binary.length
+  return { mark, newline, lines: isOpen ? [...lines, binary.slice(start)] : lines, isOpen }
 }
 
 /** diff3 takes time and memory by the square of the difference, and cannot be stopped. This can. */
-function isNear(base: Text, edit: Text): boolean {
-  return diffArrays(base.lines, edit.lines, { maxEditLength: LIMITS.textChangedLines }) !== undefined
+function isNear(base: string[], edit: string[]): boolean {
+  return diffArrays(base, edit, { maxEditLength: LIMITS.textChangedLines }) !== undefined
 }
 
 /** diff3 also gives up on edits of neighbouring lines, which in a list or a note have nothing to do with each other. */
@@ -86,6 +108,6 @@ function spanOf(
   return { start, end: base.length - tail, lines: edit.slice(start, edit.length - tail) }
 }
 
-function changedOf(base: string, a: string, b: string): string {
+function changedOf<Value>(base: Value, a: Value, b: Value): Value {
   return a === base ? b : a
 }

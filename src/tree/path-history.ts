@@ -3,26 +3,31 @@
  * and only the directory's shows that it went on from the old one.
  */
 import { breathe, type Task } from '../blocks/task.ts'
-import { hasId, type Lineage, nearestAncestor } from '../history/graph.ts'
-import type { NodeRef } from './node.ts'
+import { hasId, type Lineage, nearestAncestor, sameIds } from '../history/graph.ts'
+import { sortNames } from './names.ts'
+import type { NodeRef, TreeNode } from './node.ts'
 import { originsOf } from './origins.ts'
 
+/** A version of the directory, and the name that the file had in it. */
+interface Home {
+  readonly directory: NodeRef
+  readonly name: string
+}
+
 export class PathHistory {
-  readonly #name: string
   readonly #task: Task | undefined
   /** The versions of the directory that are still to be looked at, newest first. It grows as they are. */
-  readonly #directories: Map<string, NodeRef>
-  readonly #unread: Iterator<NodeRef>
+  readonly #homes: Map<string, Home>
+  readonly #unread: Iterator<Home>
   /** By the id of a file's first version: the file whose place it took. */
   readonly #replaced = new Map<string, NodeRef>()
   /** Searches share their place in the history, so they take turns. */
   #lastSearch = Promise.resolve<NodeRef | undefined>(undefined)
 
   constructor(directory: NodeRef, name: string, task?: Task) {
-    this.#name = name
     this.#task = task
-    this.#directories = new Map([[directory.id, directory]])
-    this.#unread = this.#directories.values()
+    this.#homes = new Map([[directory.id, { directory, name }]])
+    this.#unread = this.#homes.values()
   }
 
   /** The same version, with a past that goes on through each replacement. */
@@ -43,7 +48,7 @@ export class PathHistory {
     }
   }
 
-  /** Reads the directory's history no further than it has to, and never past a version that lacks the name. */
+  /** Reads the directory's history no further than it has to, and never past a version that lacks the file. */
   #replacedBy({ id }: NodeRef): Promise<NodeRef | undefined> {
     const search = async (): Promise<NodeRef | undefined> => {
       for (let next; !this.#replaced.has(id) && !(next = this.#unread.next()).done; await breathe()) {
@@ -55,14 +60,17 @@ export class PathHistory {
     return (this.#lastSearch = this.#lastSearch.then(search))
   }
 
-  async #read(directory: NodeRef): Promise<void> {
-    const entry = (await directory.load()).entries.get(this.#name)
+  async #read({ directory, name }: Home): Promise<void> {
+    const { entries } = await directory.load()
+    const entry = entries.get(name)
     if (!entry) return
     const earlier: NodeRef[] = []
     for (const parent of (await directory.lineage()).parents) {
-      if (!this.#directories.has(parent.id)) this.#directories.set(parent.id, parent)
-      const old = (await parent.load()).entries.get(this.#name)
-      if (old) earlier.push(old)
+      const before = (await parent.load()).entries
+      const oldName = before.has(name) ? name : await formerName(entry, before, entries)
+      if (oldName === undefined) continue
+      if (!this.#homes.has(parent.id)) this.#homes.set(parent.id, { directory: parent, name: oldName })
+      earlier.push(before.get(oldName)!)
     }
     if (earlier.length > 0 && !hasId(earlier, entry)) await this.#noteChange(entry, earlier)
   }
@@ -70,12 +78,32 @@ export class PathHistory {
   async #noteChange(entry: NodeRef, earlier: readonly NodeRef[]): Promise<void> {
     const origins = (await Promise.all(earlier.map((old) => originsOf(old)))).flat()
     if (await nearestAncestor(entry, (version) => hasId(origins, version))) return
-    const [first, oldFirst] = [await firstVersionOf(entry), await firstVersionOf(earlier[0])]
+    const first = await firstVersionOf(entry)
+    if (this.#replaced.has(first.id) || (await earlier[0].load()).kind !== 'file') return
     // A file that was put back would otherwise come before itself.
-    const isNew =
-      first.id !== oldFirst.id && !this.#replaced.has(first.id) && !this.#replaced.has(oldFirst.id)
-    if (isNew && (await earlier[0].load()).kind === 'file') this.#replaced.set(first.id, earlier[0])
+    if (!(await this.#goesBackTo(earlier[0], first))) this.#replaced.set(first.id, earlier[0])
   }
+
+  /** By descent, and by the replacements that are known so far. */
+  async #goesBackTo(start: NodeRef, target: NodeRef): Promise<boolean> {
+    const past = new Map([[start.id, start]])
+    for (const [id, version] of past) {
+      const replaced = this.#replaced.get(id)
+      for (const older of replaced ? [replaced] : (await version.lineage()).parents) past.set(older.id, older)
+      await breathe()
+    }
+    return past.has(target.id)
+  }
+}
+
+type Entries = TreeNode['entries']
+
+/** The name that the entry had before, if this change of its directory renamed it. */
+async function formerName(entry: NodeRef, before: Entries, after: Entries): Promise<string | undefined> {
+  const origins = await originsOf(entry)
+  for (const name of sortNames(before.keys()).filter((each) => !after.has(each)))
+    if (sameIds(await originsOf(before.get(name)!), origins)) return name
+  return undefined
 }
 
 async function firstVersionOf(ref: NodeRef): Promise<NodeRef> {

@@ -4,6 +4,8 @@ import { type Conflict, type FileSystem, resolvers } from 'wnfs-sdk'
 import { mergeText } from '../../src/merge/text.ts'
 import { collect, diverge, expectEverywhere, fork, SECTIONS } from '../support/replicas.ts'
 
+const FUZZ = Number(process.env.WNFS_FUZZ ?? 1)
+
 const merged = (base: string, a: string, b: string, encoding: BufferEncoding = 'utf8') => {
   const [o, ours, theirs] = [base, a, b].map((text) => Buffer.from(text, encoding))
   const [one, other] = [mergeText(o, ours, theirs), mergeText(o, theirs, ours)].map(
@@ -25,6 +27,9 @@ describe('merging lines', () => {
     ['one edit made twice', '1\n2\n3\n4\n', 'x\n2\n3\n4\n', 'x\n2\n3\nb\n', 'x\n2\n3\nb\n'],
     ['CRLF and mixed endings', '1\r\n2\n3\r\n', 'a\r\n2\n3\r\n', '1\r\n2\nb\r\n', 'a\r\n2\nb\r\n'],
     ['no last newline', '1\n2\n3', 'a\n2\n3', '1\n2\nb', 'a\n2\nb'],
+    ['a line added after one with no newline', '1\r\n2', '1\r\n2\r\n3', '1\r\nb', '1\r\nb\r\n3'],
+    ['the removal of a line with no newline', '1\n2\n3', '1\n2', '1\nb\n3', '1\nb'],
+    ['the removal of the last newline', '1\n2\n', '1\n2', '1\n2\n3\n', '1\n2\n3'],
     ['a BOM', '\ufeff1\n2\n3\n', '\ufeff0\n1\n2\n3\n', '\ufeff1\n2\nb\n', '\ufeff0\n1\n2\nb\n'],
     ['a BOM that one side added', '1\n2\n3\n', '\ufeff1\n2\na\n', 'b\n2\n3\n', '\ufeffb\n2\na\n'],
   ])('keeps %s', (_, base, a, b, expected) => {
@@ -47,7 +52,6 @@ describe('merging lines', () => {
     ['two edits of one line', '1\n2\n', 'a\n2\n', 'b\n2\n'],
     ['an edit of a removed line', '1\n2\n3\n', '1\n3\n', '1\nb\n3\n'],
     ['two insertions at one place', '1\n', '1\na\n', '1\nb\n'],
-    ['lines that would run together', '1\n2\n', '1\n2', '1\n2\n3\n'],
     ['a binary file', '\0\n2\n3\n4\n', '\0\na\n3\n4\n', '\0\n2\n3\nb\n'],
     [
       'too many changed lines',
@@ -136,6 +140,25 @@ describe.each(SECTIONS)('resolvers.text in %s', (top) => {
     await b.mv(`${top}/d`, `${top}/e`)
     await a.merge(b.root, byText)
     await expectEverywhere(a, top, { 'e/note': 'a\n1\nb\n' })
+  })
+
+  test('replicas that save by rename and merge in any order end with every line', async () => {
+    const replica = fc.nat(2)
+    const steps = fc.array(fc.tuple(replica, replica), { minLength: 4, maxLength: 14 })
+    const property = fc.asyncProperty(steps, async (story) => {
+      const replicas = await diverge(top, { note: '0\n1\n2' })
+      const lines = ['0', '1', '2']
+      for (const [step, [own, other]] of story.entries()) {
+        const fs = replicas[own]
+        if (own !== other) await fs.merge(replicas[other].root, byText)
+        lines[own] = `${own} at ${step}`
+        await fs.write(`${top}/tmp`, (await fs.readText(note)).split('\n').with(own, lines[own]).join('\n'))
+        await fs.mv(`${top}/tmp`, note, { overwrite: true })
+      }
+      await replicas[0].merge(replicas[1].root, replicas[2].root, byText)
+      await expectEverywhere(replicas[0], top, { note: lines.join('\n') })
+    })
+    await fc.assert(property, { seed: 1, numRuns: (top === '/public' ? 20 : 3) * FUZZ })
   })
 
   test('leaves overlaps, large files, links and files with no common past listed, and writes no marker', async () => {
