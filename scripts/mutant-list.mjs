@@ -29,8 +29,8 @@ export const MUTANTS = [
   {
     name: 'an edited node that moved is not found',
     file: 'merge/matching.ts',
-    from: 'byOrigin.get(id)?.some(isAlike)',
-    to: 'id === slot.ref.id && byOrigin.has(id)',
+    from: '({ id }) => byOrigin.has(id)',
+    to: '({ id }) => id === slot.ref.id && byOrigin.has(id)',
   },
   {
     name: 'a place is never dropped',

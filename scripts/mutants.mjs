@@ -9,14 +9,22 @@ import { MUTANTS } from './mutant-list.mjs'
 const RUNS = { public: 2000, private: 300 }
 const SEED = 1
 
+/** Or the product's own check would refuse a broken merge before the model saw it. */
+const BELIEVE_ALL_MERGES = { file: 'merge/claims.ts', from: 'if (!fault) return', to: 'return' }
+
+async function apply({ file, from, to }, source) {
+  const parts = (await readFile(join(source, file), 'utf8')).split(from)
+  if (parts.length !== 2)
+    throw new Error(`its code occurs ${parts.length - 1} times in src/${file}, not once`)
+  await writeFile(join(source, file), parts.join(to))
+}
+
 /** The story that catches the mutant, if one does. */
-function hunt({ file, from, to, section = 'public', deletes }) {
+function hunt(mutant) {
+  const { section = 'public', deletes } = mutant
   return inTemporaryFolder(async (source) => {
     await cp(join(project, 'src'), source, { recursive: true })
-    const parts = (await readFile(join(source, file), 'utf8')).split(from)
-    if (parts.length !== 2)
-      throw new Error(`its code occurs ${parts.length - 1} times in src/${file}, not once`)
-    await writeFile(join(source, file), parts.join(to))
+    for (const change of [mutant, BELIEVE_ALL_MERGES]) await apply(change, source)
     const { checkHistories } = await loadHarness(source)
     try {
       await checkHistories({ section, deletes, runs: RUNS[section], seed: SEED })

@@ -23,7 +23,7 @@ export async function* historyOf(trail: Trail, all: boolean, task: Task): AsyncG
   try {
     const { ref: last, directory } = await lastVersion(trail, task)
     const replacements = directory && new PathHistory(directory, path.names.at(-1)!, task)
-    const starts = listedVersions(last).map((ref) => replacements?.extend(ref) ?? ref)
+    const starts = listedVersions(last).map((ref) => replacements?.extend(ref, true) ?? ref)
     for await (const ref of all ? linearised(starts, task) : firstParents(starts[0], task)) {
       const node = await ref.load()
       const { parents } = await ref.lineage()

@@ -28,7 +28,7 @@ export class Builder {
     for (const [name, child] of spot.children) await this.#buildEntry(spot, name, child, home)
     const offers = standingAt(spot, this.#context.applyDeletes)
     if (offers.length === 0) return undefined
-    if (offers.some(({ slot }) => isResurrected(slot) && !this.#rivals.isKeptApart(slot)))
+    if (offers.some(({ slot }) => isResurrected(slot) && !this.#rivals.guarded.isKeptApart(slot)))
       this.#report.resurrected.add(spot.path)
     const draft = await combine(this.#context, spot, offers)
     return spot.slots[0].parent ? this.#settle(draft, spot, home) : this.#seal(draft, spot)

@@ -132,7 +132,8 @@ class ClaimCheck {
       ([, { count }]) => count > 0,
     )
     for (const [key, { path }] of added)
-      if (!(await this.#isInSomeHead(key))) return `has a version of ${quote(path)} that none of them has`
+      if (!(await this.#isInSomeHead(key)) && !(await this.#wasInSomeHead(key)))
+        return `has a version of ${quote(path)} that none of them has`
     return undefined
   }
 
@@ -150,25 +151,42 @@ class ClaimCheck {
     return false
   }
 
-  /** Whether another head has a later version of the file, or the claim has its bytes under another writer's hash. */
+  /** Release 0.1.0 can list a version again that a head has replaced since they parted. */
+  async #wasInSomeHead(key: string): Promise<boolean> {
+    for (const [index, a] of this.#heads.entries()) {
+      for (const b of this.#heads.slice(0, index)) {
+        const { sides } = await commonPast(a, b, this.#context.task)
+        for (const version of sides.flatMap(({ own }) => own))
+          if ((await this.#counts.growth(version, this.#claim, key)) <= 0) return true
+      }
+    }
+    return false
+  }
+
+  /** Whether the claim has the file's bytes under another writer's hash, or a head has a later version of it. */
   async #isSuperseded(
     file: Counted,
     holder: NodeRef,
     changes: ReadonlyMap<string, Counted>,
   ): Promise<boolean> {
     const { section, task } = this.#context
-    for (const head of this.#heads) {
-      for (const { ref, count } of (await this.#counts.between(holder, head)).values())
-        if (count > 0 && (await isLaterVersion(ref, file.ref, task))) return true
-    }
     const { content } = await file.ref.load()
     for (const { ref, count } of changes.values())
       if (count > 0 && (await sameContent(section, content!, (await ref.load()).content!))) return true
+    // What differs from the holder comes first, since the rest costs reading whole trees.
+    for (const since of [holder, undefined]) {
+      for (const head of this.#heads) {
+        for (const { ref, count } of (await this.#counts.between(since, head)).values())
+          if (count > 0 && (await isLaterVersion(ref, file.ref, task))) return true
+      }
+    }
     return false
   }
 }
 
 async function isLaterVersion(later: NodeRef, earlier: NodeRef, task: Task | undefined): Promise<boolean> {
+  const [{ content }, { content: old }] = [await later.load(), await earlier.load()]
+  if (content?.fingerprint === old?.fingerprint) return false
   for (const version of await headsOf(earlier)) if (await descendsFrom(later, version, task)) return true
   return false
 }

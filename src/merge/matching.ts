@@ -14,6 +14,12 @@ export interface MoveSearch {
   mayBeSame(earlier: Slot, later: Slot): Promise<boolean>
 }
 
+/** Our head and a rival's, each matched with the base that the rival's writer saw. */
+export interface Rivalry {
+  readonly ours: Matching
+  readonly theirs: Matching
+}
+
 export class Matching {
   readonly base: Slot
   readonly head: Slot

@@ -85,7 +85,7 @@ async function mergeHeads(
   if (heads.length > LIMITS.mergeHeads)
     throw limitError('The number of versions to merge', LIMITS.mergeHeads, path)
   const rivals = await Rivals.of(context, heads, path)
-  const places = await Places.of(rivals, rivals.knowsCopies)
+  const places = await Places.of(rivals)
   const top = await plan(new Spot([places.top], path), rivals, places)
   await new Nets(top, rivals).apply(report)
   return (await new Builder(context, rivals, report).build(top, rivals.heads))!

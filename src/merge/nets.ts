@@ -59,7 +59,7 @@ export class Nets {
     const slots = offers.map(({ slot }) => slot)
     const holders = [...new Set(slots.map(({ top }) => top))]
     const held = holders.map((head) => slots.filter(({ top }) => top === head).length)
-    if (slots.some((slot) => rivals.isKeptApart(slot))) return Infinity
+    if (slots.some((slot) => rivals.guarded.isKeptApart(slot))) return Infinity
     if (rivals.knowsCopies || spotsOf(offers).length <= Math.max(...held)) return Math.max(...held)
     const limits: number[] = []
     for (const ancestor of await rivals.ancestorsOf(holders))
@@ -110,7 +110,8 @@ export class Nets {
   /** Whether the editor has given the old version up, while the slot's head has neither copied nor edited it. */
   async #isOneFile(slot: Slot, edited: Slot, old: NodeRef): Promise<boolean> {
     const base = this.#rivals.baseOf(slot.top, edited.top)
-    if (!base || this.#rivals.isKeptApart(slot) || !(await this.#rivals.mayBeSame(slot, edited))) return false
+    if (!base || this.#rivals.guarded.isKeptApart(slot) || !(await this.#rivals.mayBeSame(slot, edited)))
+      return false
     return (
       (await this.#counts.growth(base, edited.top.ref, old.id)) < 0 &&
       (await this.#counts.growth(base, slot.top.ref, old.id)) >= 0 &&

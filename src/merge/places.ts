@@ -2,7 +2,7 @@
 import { byId } from '../history/graph.ts'
 import type { Rivals } from './rivals.ts'
 import type { Slot } from './slot.ts'
-import { isEdited, keepsPlace } from './standing.ts'
+import { keepsPlace } from './standing.ts'
 
 /** One file or directory, through all its moves. */
 export interface Item {
@@ -17,19 +17,17 @@ export interface Item {
 export class Places {
   readonly top: Item
   readonly #rivals: Rivals
-  readonly #favoursEdits: boolean
   readonly #items = new Map<Slot, Item>()
+  readonly #yielded = new Set<Item>()
 
-  private constructor(rivals: Rivals, favoursEdits: boolean) {
+  private constructor(rivals: Rivals) {
     this.#rivals = rivals
-    this.#favoursEdits = favoursEdits
     this.top = { slots: rivals.heads, place: rivals.heads.at(-1)!, moves: [] }
     for (const head of rivals.heads) this.#items.set(head, this.top)
   }
 
-  /** With `favoursEdits`, a move by a side that also edited the item wins, so that no edit goes to a rival's place. */
-  static async of(rivals: Rivals, favoursEdits: boolean): Promise<Places> {
-    const places = new Places(rivals, favoursEdits)
+  static async of(rivals: Rivals): Promise<Places> {
+    const places = new Places(rivals)
     const exposed = new Set(rivals.heads.flatMap((head) => head.exposedBelow()))
     // Wherever an item ends up, the directories that it leaves and enters have to be opened.
     for (const slot of exposed) {
@@ -65,23 +63,22 @@ export class Places {
       first.push(...second)
     }
     for (const slots of new Set(groups.values())) {
-      const item = await this.#placed(slots.sort((a, b) => byId(a.top.ref, b.top.ref)))
+      const item = this.#placed(slots.sort((a, b) => byId(a.top.ref, b.top.ref)))
       for (const slot of slots) this.#items.set(slot, item)
     }
     return this.#items.get(start)!
   }
 
-  /** Of the places that stand, the highest head's wins. */
-  async #placed(slots: readonly Slot[]): Promise<Item> {
+  /** Of the places that stand, the highest head's wins, unless one is pinned. */
+  #placed(slots: readonly Slot[]): Item {
     const standing = slots.filter((slot) => keepsPlace(slot, slots))
     const moves = standing.filter(({ views }) => views.some(({ weMoved }) => weMoved))
-    let place = standing.at(-1) ?? slots.at(-1)!
-    for (const slot of this.#favoursEdits && moves.length > 1 ? moves : [])
-      if (await isEdited(slot, slot.views.find(({ weMoved }) => weMoved)!.before)) place = slot
+    const pinned = slots.filter((slot) => this.#rivals.guarded.isPinned(slot))
+    const place =
+      pinned.findLast((slot) => standing.includes(slot)) ?? pinned.at(-1) ?? standing.at(-1) ?? slots.at(-1)!
     return { slots, moves, place }
   }
 
-  /** Places that are each the highest head's cannot form a cycle, so one member of a cycle goes back to that. */
   #breakCycleAbove(start: Item): boolean {
     const trail: Item[] = []
     let item = start
@@ -89,8 +86,21 @@ export class Places {
       if (item === this.top) return false
       trail.push(item)
     }
-    const yielding = trail.slice(trail.indexOf(item)).find(({ place, slots }) => place !== slots.at(-1))!
-    yielding.place = yielding.slots.at(-1)!
+    this.#break(trail.slice(trail.indexOf(item)))
     return true
+  }
+
+  /**
+   * Places that are each the highest head's cannot form a cycle, so one member goes back to that.
+   * Before a pinned one has to, each other move is taken back once.
+   */
+  #break(cycle: readonly Item[]): void {
+    const isPinned = ({ place }: Item): boolean => this.#rivals.guarded.isPinned(place)
+    const mayGoBack = (item: Item): boolean =>
+      item.moves.includes(item.place) && item.slots.length > 1 && !isPinned(item) && !this.#yielded.has(item)
+    const spare = cycle.some(isPinned) ? cycle.find(mayGoBack) : undefined
+    const yielding = spare ?? cycle.find(({ place, slots }) => place !== slots.at(-1))!
+    yielding.place = yielding.slots.findLast((slot) => slot !== yielding.place)!
+    this.#yielded.add(yielding)
   }
 }

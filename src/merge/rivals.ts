@@ -6,9 +6,10 @@ import { originsOf } from '../tree/origins.ts'
 import type { Section } from '../tree/section.ts'
 import { TreeGuard } from '../tree/walk.ts'
 import type { Ancestors } from './ancestors.ts'
-import { Matching, type MoveSearch } from './matching.ts'
+import { GuardedMoves } from './guarded-moves.ts'
+import { Matching, type MoveSearch, type Rivalry } from './matching.ts'
 import { append, differingNames, Slot, type View } from './slot.ts'
-import { hasSay, isEdited } from './standing.ts'
+import { hasSay } from './standing.ts'
 
 export interface MergeContext {
   readonly section: Section
@@ -19,17 +20,12 @@ export interface MergeContext {
   readonly task?: Task
 }
 
-/** Our head and a rival's, each matched with the base that the rival's writer saw. */
-interface Rivalry {
-  readonly ours: Matching
-  readonly theirs: Matching
-}
-
 export class Rivals implements MoveSearch {
   /** Lowest CID first. */
   readonly heads: readonly Slot[]
   /** Whether the section tells a copy from its original. */
   readonly knowsCopies: boolean
+  readonly guarded = new GuardedMoves()
   readonly #context: MergeContext
   readonly #guard: TreeGuard
   readonly #rivalries = new Map<Slot, Rivalry[]>()
@@ -37,7 +33,6 @@ export class Rivals implements MoveSearch {
   readonly #matchings = new Map<string, Matching[]>()
   /** Common versions before the bases, from which both heads of a pair went on. */
   readonly #forks: NodeRef[] = []
-  readonly #keptApart: Slot[] = []
 
   private constructor(context: MergeContext, heads: readonly NodeRef[], path: string) {
     this.#context = context
@@ -53,7 +48,8 @@ export class Rivals implements MoveSearch {
     if (!(await rivals.#mayMovesMatter())) return rivals
     for (const matching of [...rivals.#matchings.values()].flat())
       await matching.findMoves(rivals.#forks.length > 0)
-    if (rivals.knowsCopies) await rivals.#keepEditedMovesApart()
+    if (rivals.knowsCopies)
+      for (const rivalry of [...rivals.#rivalries.values()].flat()) await rivals.guarded.guard(rivalry)
     return rivals
   }
 
@@ -88,11 +84,6 @@ export class Rivals implements MoveSearch {
     if (!section.identitiesOf) return true
     const identities = await section.identitiesOf([a.ref])
     return (await section.identitiesOf([b.ref])).some((identity) => identities.includes(identity))
-  }
-
-  /** Whether the slot is in one of two rival private moves that both stay. */
-  isKeptApart(slot: Slot): boolean {
-    return this.#keptApart.some((moved) => slot.isWithin(moved))
   }
 
   /** The base against which the rival is judged. */
@@ -177,21 +168,5 @@ export class Rivals implements MoveSearch {
       if (await this.#isContested(was, a, b)) return true
     }
     return false
-  }
-
-  /** In private a place decides who can read, so neither side's edit may go to the other's place. */
-  async #keepEditedMovesApart(): Promise<void> {
-    for (const { ours, theirs } of [...this.#rivalries.values()].flat()) {
-      for (const [slot, before] of ours.moves()) {
-        const [mine, { partner: now, occupant }] = [
-          await ours.counterparts(before),
-          await theirs.counterparts(before),
-        ]
-        if (!now || now === occupant || slot === mine.occupant || now.path === slot.path) continue
-        if (!(await isEdited(slot, before)) || !(await isEdited(now, before))) continue
-        ours.separate(slot, before)
-        this.#keptApart.push(slot, now)
-      }
-    }
   }
 }

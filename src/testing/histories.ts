@@ -34,6 +34,10 @@ export async function checkHistories<Store extends Blockstore>(
     Number.isSafeInteger(options.maxSteps ?? 1) && (options.maxSteps ?? 1) > 0,
     '`maxSteps` must be a whole number above 0',
   )
+  expectOption(
+    ['undefined', 'function'].includes(typeof options.blockstore),
+    '`blockstore` must be a function that makes a store',
+  )
   expectShape({ section: section ?? 'public', deletes: deletes ?? 'apply' })
 
   let failure: Failure | undefined

@@ -181,10 +181,15 @@ export function versionOn(heads: Version[], before: Tree, effects: Effect[], tre
 function apply(version: Version, { removed, vacated, placed }: Effect): void {
   const { holdings, ended } = version
   const before = new Map(holdings)
-  const isEdited = (path: string): boolean =>
-    placed.some((each) => each.path === path && each.source === undefined)
+  const isEdited = (path: string, { value }: Fact): boolean =>
+    placed.some(
+      (each) =>
+        each.path === path &&
+        each.source === undefined &&
+        (each.values[0] === DIRECTORY) === (value === DIRECTORY),
+    )
   for (const path of removed)
-    for (const fact of before.get(path) ?? []) ended.set(fact, isEdited(path) ? 'edited' : 'deleted')
+    for (const fact of before.get(path) ?? []) ended.set(fact, isEdited(path, fact) ? 'edited' : 'deleted')
   for (const path of [...removed, ...vacated]) holdings.delete(path)
   for (const placement of placed) holdings.set(placement.path, factsOf(version, placement, before))
 }

@@ -30,20 +30,22 @@ export class PathHistory {
     this.#unread = this.#homes.values()
   }
 
-  /** The same version, with a past that goes on through each replacement. */
-  extend(ref: NodeRef): NodeRef {
+  /**
+   * The same version, with a past that goes on through each replacement. A private rename writes a copy,
+   * and with `foldsCopies` that stands for the save alone, without its original.
+   */
+  extend(ref: NodeRef, foldsCopies = false): NodeRef {
     return {
       id: ref.id,
       load: () => ref.load(),
       lineage: async (): Promise<Lineage<NodeRef>> => {
         const { parents, pure } = await ref.lineage()
-        // A private rename writes a copy, which is the same save as its original.
-        const first = pure && parents.length === 1 ? parents[0] : ref
+        const first = foldsCopies && pure && parents.length === 1 ? parents[0] : ref
         const isFirstFile =
           (await first.lineage()).parents.length === 0 && (await first.load()).kind === 'file'
         const replaced = isFirstFile ? await this.#replacedBy(first) : undefined
-        if (replaced) return { parents: [this.extend(replaced)], pure: false }
-        return { parents: parents.map((parent) => this.extend(parent)), pure }
+        if (replaced) return { parents: [this.extend(replaced, foldsCopies)], pure: false }
+        return { parents: parents.map((parent) => this.extend(parent, foldsCopies)), pure }
       },
     }
   }

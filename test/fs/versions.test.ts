@@ -122,6 +122,16 @@ describe.each(SECTIONS)('the history of a path in %s', (top) => {
     expect(await collect(fs.history(path, { all: true }))).toHaveLength(versions.length)
   })
 
+  test('goes on through a save by rename that came before a rename', async () => {
+    const fs = await create()
+    await fs.write(`${top}/f`, 'old')
+    const [old] = await collect(fs.history(`${top}/f`))
+    await fs.write(`${top}/tmp`, 'new')
+    await fs.mv(`${top}/tmp`, `${top}/f`, { overwrite: true })
+    await fs.mv(`${top}/f`, `${top}/g`)
+    expect((await collect(fs.history(`${top}/g`))).at(-1)!.cid).toEqual(old.cid)
+  })
+
   test('ends, also where two files took each other’s place in turn', async () => {
     const fs = await create()
     await writeAll(fs, top, { a: 'a', b: 'b' })

@@ -166,6 +166,24 @@ describe('in /private, where a place decides who can read', () => {
     }
   })
 
+  test.each([
+    ['takes the file out', 'mv shared/d/sub/f shared/f'],
+    ['takes its directory out', 'mv shared/d/sub shared/sub'],
+    ['takes the file out and edits it', 'mv shared/d/sub/f shared/f; write shared/f theirs'],
+    ['makes a cycle', 'mv hidden shared/d/hidden'],
+  ])('an edit in a moved directory stays unseen under the old key when a rival %s', async (_, script) => {
+    for (let round = 0; round < 3; round++) {
+      const [a, b] = await diverge(top, { 'shared/d/sub/f': 'f', 'hidden/h': 'h' })
+      const key = await a.accessKey('/private/shared')
+      await run(a, top, 'mv shared/d hidden/d; write hidden/d/sub/f secret')
+      await run(b, top, script)
+      await a.merge(b.root)
+      await run(a, top, 'write later later')
+      expect(await a.readText('/private/hidden/d/sub/f')).toBe('secret')
+      expect(Object.values(await seenWith(a, key))).not.toContain('secret')
+    }
+  })
+
   test('if both edited, each keeps its own', async () => {
     const [a, b] = await diverge(top, { 'd/f': 'f', 'd/g': 'g' })
     await run(a, top, 'mv d x; write x/f a')

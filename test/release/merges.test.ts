@@ -6,8 +6,9 @@ import { Clock } from '../../src/testing/clock.ts'
 import { fit } from '../../src/testing/effects.ts'
 import { DIRECTORY, observe } from '../../src/testing/tree.ts'
 import { filesOf, writeAll } from '../support/replicas.ts'
+import { stepsOf } from '../support/stories.ts'
 import { released } from './builds.ts'
-import { checkMixedHistories } from './mixed-histories.ts'
+import { checkMixedHistories, play } from './mixed-histories.ts'
 
 /** WNFS_FUZZ=50 runs fifty times as many cases, from another seed. */
 const SCALE = Number(process.env.WNFS_FUZZ ?? 1)
@@ -22,6 +23,18 @@ describe.each(released)('beside release $name', ({ main }) => {
       expect(await checkMixedHistories(main, { section, runs, seed: 1, maxSteps: 80 })).toEqual({ runs })
     },
   )
+
+  test.each([
+    ['drops the original of an edited copy', 'B write c; A merge B; A cp c a; A write a; B mv c a'],
+    [
+      'lists a replaced version again',
+      'C write a; B merge C; A write b/a; B mv a b; A merge B; B merge A; B cp b/a b/b; A resolve b new; A mv b a/b; C merge A; B mv b a/b; C mv a/b a/a; B merge A; B cp a/b/b a/a',
+    ],
+  ])('a merge in which the release %s is not called false', async (_, story) => {
+    expect(
+      await play(main, { section: 'public', deletes: 'apply', ticks: true, steps: stepsOf(story) }),
+    ).toBeUndefined()
+  })
 
   test('a merge in which nothing was moved or replaced has the very bytes that the release writes', async () => {
     let merges = 0

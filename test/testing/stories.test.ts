@@ -1,16 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { checkHistory, type History, type Step } from 'wnfs-sdk/testing'
-
-/** Reads steps as a failure tells them. */
-function stepsOf(story: string): Step[] {
-  return story.split('; ').map((line) => {
-    const [replica, type, first, second] = line.split(' ')
-    if (type === 'mv' || type === 'cp') return { replica, type, from: first, to: second }
-    if (type !== 'merge') return { replica, type, path: first, choice: second } as Step
-    const [from, ago = 0] = first.split('~')
-    return { replica, type, from: from.split(','), ago: Number(ago), mode: second } as Step
-  })
-}
+import { checkHistory, type History } from 'wnfs-sdk/testing'
+import { stepsOf } from '../support/stories.ts'
 
 const STORIES: [string, History['deletes'], string][] = [
   [

@@ -1,0 +1,12 @@
+import type { Step } from 'wnfs-sdk/testing'
+
+/** Reads steps as a failure tells them. */
+export function stepsOf(story: string): Step[] {
+  return story.split('; ').map((line) => {
+    const [replica, type, first, second] = line.split(' ')
+    if (type === 'mv' || type === 'cp') return { replica, type, from: first, to: second }
+    if (type !== 'merge') return { replica, type, path: first, choice: second } as Step
+    const [from, ago = 0] = first.split('~')
+    return { replica, type, from: from.split(','), ago: Number(ago), mode: second } as Step
+  })
+}
