@@ -11,13 +11,15 @@ import { sameContent } from '../tree/content.ts'
 import { isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
 import type { Section } from '../tree/section.ts'
 import { type Counted, FileCounts } from './file-counts.ts'
-import { ancestorsIn } from './merge.ts'
+import { ancestorsIn, type MergeRules, mergeTrees } from './merge.ts'
 
 /** Merging common ancestors can take hours for a few hundred blocks, and an honest claim seldom needs it at all. */
-const MOST_STEPS_FOR_BASES = 200_000
+const MOST_STEPS = 200_000
 
 export interface ClaimContext {
   readonly section: Section
+  /** The same section, for nodes that are never stored. */
+  readonly scratch: Section
   readonly task?: Task
 }
 
@@ -52,7 +54,11 @@ async function faultOf(context: ClaimContext, claim: NodeRef, path: string): Pro
     return (await check.lostFile()) ?? check.madeUpFile()
   }
   const stored: BasesOf = (a, b) => storedBases(a, b, task)
-  return (await faultAgainst(stored)) && faultAgainst(stored, await mergedBases(context, claim, path))
+  if (!(await faultAgainst(stored))) return undefined
+  const rules = await boundedRules(claim, path, task)
+  const fault = await faultAgainst(stored, mergedBases(context.section, path, rules))
+  // Counting contents is coarser than merging versions, and must never turn down our own result.
+  return fault && (await mergeTrees(context.scratch, heads, path, rules)).id !== claim.id ? fault : undefined
 }
 
 async function storedBases(a: NodeRef, b: NodeRef, task: Task | undefined): Promise<NodeRef[]> {
@@ -60,15 +66,16 @@ async function storedBases(a: NodeRef, b: NodeRef, task: Task | undefined): Prom
   return sides.flatMap(({ merge, forks }) => [...(merge ? [merge] : newest), ...forks])
 }
 
-async function mergedBases({ section, task }: ClaimContext, claim: NodeRef, path: string): Promise<BasesOf> {
+async function boundedRules(claim: NodeRef, path: string, task: Task | undefined): Promise<MergeRules> {
   const onProgress = ({ done }: Progress): void => {
-    if (done > MOST_STEPS_FOR_BASES)
-      throw limitError('The number of steps to find the bases of a claimed merge', MOST_STEPS_FOR_BASES, path)
+    if (done > MOST_STEPS) throw limitError('The number of steps to check a claimed merge', MOST_STEPS, path)
   }
-  const ancestors = ancestorsIn(section, path, {
-    applyDeletes: (await claim.load()).marks.applyDeletes === true,
-    task: new Task({ signal: task?.signal, onProgress }),
-  })
+  const applyDeletes = (await claim.load()).marks.applyDeletes === true
+  return { applyDeletes, task: new Task({ signal: task?.signal, onProgress }) }
+}
+
+function mergedBases(section: Section, path: string, rules: MergeRules): BasesOf {
+  const ancestors = ancestorsIn(section, path, rules)
   return async (a, b) => (await ancestors.basesOf(a, b)).flatMap(({ tree }) => tree ?? [])
 }
 

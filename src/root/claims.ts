@@ -1,5 +1,5 @@
 /** Keeps a public top that falsely claims to be a merge from being believed. */
-import type { Blocks } from '../blocks/blocks.ts'
+import { Blocks } from '../blocks/blocks.ts'
 import { Cache } from '../blocks/cache.ts'
 import { hasCode, withPath } from '../blocks/errors.ts'
 import { blockError, type Link } from '../blocks/link.ts'
@@ -44,7 +44,7 @@ export async function checkTop(blocks: Blocks, top: Link, path: string, task?: T
   if ((await loadAt(claim, path)).kind === 'file')
     throw withPath(blockError('INVALID_DATA', top, 'is a file, not the top of a section'), path)
   if (!(await claim.lineage()).pure) return
-  await checkClaim({ section, task }, claim, path)
+  await checkClaim({ section, scratch: new PublicSection(new Blocks(blocks.store)), task }, claim, path)
   cache.set(top, true)
 }
 

@@ -213,6 +213,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'A write a/b; B mv a/b a/a; A cp a/b c; B mv a/a a/b; B merge A; B write a/a; A merge B; B mv a b; B mv b/b a; B rm c; A write c',
   ],
+  [
+    'a merge in which each head gave up another of two equal choices passes as true',
+    'apply',
+    'A mkdir b/b; A cp b a/a/a; C cp a/a a/b; D merge C; B mv a/a b; A mv a/a a/b; A rm b; D merge A~1; C setMetadata a/a; D write a/a; A cp a/b a/a; D merge B; D merge A~1; D mkdir c; C merge D~3; D merge C; A mv a c; C write b/a; C resolve a/a greatest; B merge C; D merge A newest; B rm a/a; B merge D; D write c/a; D mv c/a b; B rm c/b; D merge C ours',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
