@@ -89,7 +89,7 @@ export class Between {
     )
 
     const entries = await jointHistory(this.#devices, this.#section)
-    const isPending = entries.some(({ kind }) => kind === 'pending')
+    const isPending = this.#section === 'private' && entries[0].kind === 'merge'
     const note = 'Private branches are merged as they are read. The next private write records the merge.'
     update(this.#history, drawGraph(entries), isPending && element('p', { class: 'note' }, note))
   }

@@ -18,7 +18,7 @@ const y = (row: number): number => (row + 0.5) * ROW_HEIGHT
 
 export function drawGraph(entries: Entry[]): HTMLElement {
   const { dots, routes, width } = layOut(entries)
-  const lines = entries.flatMap(({ parents, kind }, row) =>
+  const lines = entries.flatMap(({ parents }, row) =>
     parents.map((parent, i) => {
       const found = entries.findIndex(({ id }) => id === parent)
       // A parent that is too old to be shown is past the bottom edge.
@@ -30,7 +30,7 @@ export function drawGraph(entries: Entry[]): HTMLElement {
         [lane, end - 0.5],
         [dots[end] ?? lane, end],
       ]
-      return shape('path', { class: kind, d: pathThrough(end === row + 1 ? [points[0], points[3]] : points) })
+      return shape('path', { d: pathThrough(end === row + 1 ? [points[0], points[3]] : points) })
     }),
   )
   const circles = entries.map(({ kind, author }, row) =>
@@ -51,13 +51,13 @@ export function drawGraph(entries: Entry[]): HTMLElement {
   )
 }
 
-function rowOf({ id, kind, summary, author, tipOf }: Entry): HTMLElement {
+function rowOf({ id, summary, author, tipOf }: Entry): HTMLElement {
   return element(
     'li',
     { title: author && `By ${author}` },
     element('bdi', {}, summary),
     ...tipOf.map((name) => element('span', { class: 'pill tip', 'data-device': name }, name)),
-    element('code', {}, kind === 'pending' ? 'pending' : id.slice(-5)),
+    element('code', {}, id.slice(-5)),
   )
 }
 

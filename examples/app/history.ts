@@ -7,8 +7,7 @@ export interface Entry {
   id: string
   parents: readonly string[]
   time: number
-  /** `pending` stands for a merge that no version holds yet. */
-  kind: 'change' | 'merge' | 'pending'
+  kind: 'change' | 'merge'
   summary: string
   author: string | undefined
   /** The devices that are at this version. */
@@ -25,38 +24,17 @@ const described = new Map<string, Omit<Entry, 'tipOf'>>()
 export async function jointHistory(devices: Device[], section: Section): Promise<Entry[]> {
   const entries = new Map<string, Entry>()
   for (const { name, replica } of devices) {
-    const parents = new Set<string>()
-    const tips: Entry[] = []
     let count = 0
     for await (const version of replica.fs.history(`/${section}`, { all: true })) {
       const id = version.cid.toString()
       if (!described.has(id)) described.set(id, await describe(replica.fs, version, section))
       const entry = entries.get(id) ?? { ...described.get(id)!, tipOf: [] }
       entries.set(id, entry)
-      if (!parents.has(id)) tips.push(entry)
-      for (const parent of entry.parents) parents.add(parent)
+      if (count === 0) entry.tipOf.push(name)
       if (++count === VERSIONS_PER_DEVICE) break
     }
-    const tip = tips.length === 1 ? tips[0] : pendingMerge(tips)
-    if (!entries.has(tip.id)) entries.set(tip.id, tip)
-    entries.get(tip.id)!.tipOf.push(name)
   }
   return childrenFirst([...entries.values()])
-}
-
-/** A private history has several newest versions from a merge until the next write. */
-function pendingMerge(tips: Entry[]): Entry {
-  const parents = tips.map(({ id }) => id).sort()
-  const time = Math.max(...tips.map((tip) => tip.time))
-  return {
-    id: parents.join(),
-    parents,
-    time,
-    kind: 'pending',
-    summary: 'Merge',
-    author: undefined,
-    tipOf: [],
-  }
 }
 
 async function describe(fs: FileSystem, version: Version, section: Section): Promise<Omit<Entry, 'tipOf'>> {

@@ -132,7 +132,8 @@ test('both sides of a conflict can be read, and a choice made by keyboard reache
     ])
   }
   await verdictIs('In sync')
-  await region('History').getByText('pending').waitFor()
+  await region('History').getByText('The next private write records the merge').waitFor()
+  await expect.poll(() => region('History').locator('circle.merge').count(), PATIENCE).toBe(2)
   if (process.env.WNFS_SCREENSHOT) await takePicture(process.env.WNFS_SCREENSHOT)
 
   await laptop.getByRole('group', { name: 'Phone’s version' }).getByRole('button').press('Enter')
