@@ -53,7 +53,7 @@ export class Nets {
     overrule(kept, true)
   }
 
-  /** A version stands no more often than a common ancestor had it, plus the copies that the heads have made since. */
+  /** A version stands no more often than a common ancestor had it, plus the copies made since, less those edited. */
   async #mostPlacesFor(offers: readonly Offer[]): Promise<number> {
     const rivals = this.#rivals
     const slots = offers.map(({ slot }) => slot)
@@ -69,14 +69,17 @@ export class Nets {
 
   /** `held` says how often each holder offers the version. Copies in directories that are taken whole are left out. */
   async #placesSince(ancestor: NodeRef, version: NodeRef, holders: Slot[], held: number[]): Promise<number> {
-    const originals: number[] = []
-    for (const [index, { ref }] of holders.entries())
-      originals.push(held[index] - (await this.#counts.growth(ancestor, ref, version.id)))
-    const had = Math.max(0, ...originals)
-    let places = had
-    for (const [index, { ref }] of holders.entries())
-      places += Math.max(0, (await this.#copiesOf(version, ancestor, ref)) - (had - originals[index]))
-    return places
+    const heads = []
+    for (const [index, { ref }] of holders.entries()) {
+      const growth = await this.#counts.growth(ancestor, ref, version.id)
+      const copies = await this.#copiesOf(version, ancestor, ref)
+      heads.push({ originals: held[index] - growth, copies, edits: copies - growth })
+    }
+    const had = Math.max(0, ...heads.map(({ originals }) => originals))
+    const made = heads.map(({ originals, copies }) => Math.max(0, copies - (had - originals)))
+    // Several heads may have edited the same one.
+    const edited = Math.max(0, ...heads.map(({ edits }) => edits))
+    return made.reduce((sum, copies) => sum + copies, had) - edited
   }
 
   /** At how many more paths the head has this version or an edit of it than the ancestor had. */
@@ -84,7 +87,7 @@ export class Nets {
     let copies = 0
     for (const { ref, count } of (await this.#holders.between(ancestor, head)).values())
       if (await holdsEditOf(version, ref)) copies += count
-    return Math.max(0, copies)
+    return copies
   }
 
   /** An edit replaces the versions that it was made on, also where a move took them into another file's conflict. */
@@ -115,7 +118,7 @@ export class Nets {
     return (
       (await this.#counts.growth(base, edited.top.ref, old.id)) < 0 &&
       (await this.#counts.growth(base, slot.top.ref, old.id)) >= 0 &&
-      (await this.#copiesOf(old, base, slot.top.ref)) === 0
+      (await this.#copiesOf(old, base, slot.top.ref)) <= 0
     )
   }
 }

@@ -110,7 +110,9 @@ function keepsValue({ node, views }: Pick<Slot, 'node' | 'views'>, key: string):
   const agrees = (other: Slot): boolean => agreeOn(key, node.metadata, other.node.metadata)
   const isChanged = alike.some(({ before, weReplaced }) => !weReplaced && !agrees(before))
   if (getValue(node.metadata, key) === undefined && !isChanged) return false
-  return !alike.some(({ before, now }) => agrees(before) && !agrees(now!))
+  const neverHadIt = ({ now, theyReplaced }: View): boolean =>
+    theyReplaced && node.kind === 'file' && getValue(now!.node.metadata, key) === undefined
+  return !alike.some((view) => agrees(view.before) && !agrees(view.now!) && !neverHadIt(view))
 }
 
 function agreeOn(key: string, a: Metadata, b: Metadata): boolean {

@@ -218,6 +218,16 @@ const STORIES: [string, History['deletes'], string][] = [
     'apply',
     'A mkdir b/b; A cp b a/a/a; C cp a/a a/b; D merge C; B mv a/a b; A mv a/a a/b; A rm b; D merge A~1; C setMetadata a/a; D write a/a; A cp a/b a/a; D merge B; D merge A~1; D mkdir c; C merge D~3; D merge C; A mv a c; C write b/a; C resolve a/a greatest; B merge C; D merge A newest; B rm a/a; B merge D; D write c/a; D mv c/a b; B rm c/b; D merge C ours',
   ],
+  [
+    'a version that stands beside its edit is not doubled by a move',
+    'apply',
+    'B write b/b; A write a/a/a; A rm a; A merge B; C write c; B merge C; A cp b c; B merge A; A merge B; A resolve c new; C mv c a; C merge B; C mv a b; B mv c b; B merge A; B mv b a/a',
+  ],
+  [
+    'a new file at the old name of a moved one takes no metadata from an edit of that',
+    'resurrect',
+    'A write a/a/b; C rm a; B write b/a; B setMetadata b/a; B mv b a/b; A merge B~2; B mv a/b b; A mv b/a a; A merge B; A write b/a; B setMetadata b/a',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
