@@ -129,13 +129,16 @@ async function holdsEditOf(version: NodeRef, holder: NodeRef): Promise<boolean> 
   return false
 }
 
-/** What a rival took from its place goes first, then what is in a conflict. */
+/** What a rival took from its place goes first, then what is in a conflict, and then what fewer heads have there. */
 function dropDoubles(offers: readonly Offer[], most: number, report: MergeReport): void {
   const wasTaken = ({ slot }: Offer): boolean => slot.views.some(({ now, weMoved }) => !now && !weMoved)
   const isInConflict = ({ spot, version }: Offer): boolean =>
     spot.offers.some((other) => other.stands && other.version.id !== version.id)
   const rank = (offer: Offer): number => 2 * Number(wasTaken(offer)) + Number(isInConflict(offer))
-  const standing = offers.filter(({ stands }) => stands).sort((a, b) => rank(a) - rank(b))
+  const support = ({ spot }: Offer): number => offers.filter((other) => other.spot === spot).length
+  const standing = offers
+    .filter(({ stands }) => stands)
+    .sort((a, b) => rank(a) - rank(b) || support(b) - support(a))
   const kept = spotsOf(standing).slice(0, most)
   for (const offer of standing.filter(({ spot }) => !kept.includes(spot))) {
     overrule(offer, false)

@@ -36,8 +36,10 @@ async function conflictsIn(reader: Reader) {
 
 async function historyOf(fs: FileSystem, section: string) {
   const versions = []
-  for await (const version of fs.history(section, { all: true }))
-    versions.push(await pastAt(fs, section, version))
+  for await (const version of fs.history(section, { all: true })) {
+    // The first release leaves out a private merge that no write has recorded.
+    if (await fs.blockstore.has(version.cid)) versions.push(await pastAt(fs, section, version))
+  }
   return versions
 }
 

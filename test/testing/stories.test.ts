@@ -228,6 +228,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'A write a/a/b; C rm a; B write b/a; B setMetadata b/a; B mv b a/b; A merge B~2; B mv a/b b; A mv b/a a; A merge B; A write b/a; B setMetadata b/a',
   ],
+  [
+    'of a version that a merge would double, the copy on which all heads agree stays',
+    'apply',
+    'A write a/b/a; D merge A; A mv a c/a; D write b; D cp b c/a; C merge D; B write b; C mkdir a/a/b; B mv c a; D mv c/a a/a',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
