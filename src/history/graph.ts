@@ -119,6 +119,7 @@ export interface Approach<Version> {
 export async function commonPast<V extends VersionRef<V>>(a: V, b: V, task?: Task): Promise<CommonPast<V>> {
   const walk = new Walk([[a], [b]])
   await walk.run(() => false, task)
+  await walk.confirmBeginnings(task)
   const common = walk.newestCommon()
   const newest = await independent(await headsOf(...common), task)
   const sides: Approach<V>[] = []
@@ -225,22 +226,32 @@ class Walk<V extends VersionRef<V>> {
   }
 
   async run(isAnswered: () => boolean, task?: Task): Promise<void> {
-    while (!isAnswered() && this.#frontier.some(({ colours }) => colours !== this.#allColours)) {
-      // Common versions advance too: a side that reached the shared past first is only caught that way.
-      const round = this.#frontier
-      this.#frontier = []
-      const atHand = round.map(({ version }) => version.lineageNow?.())
-      const lineages = atHand.every((lineage) => lineage !== undefined)
-        ? atHand
-        : await Promise.all(round.map(async ({ version }, i) => atHand[i] ?? version.lineage()))
-      round.forEach((visit, i) => {
-        visit.parents = lineages[i].parents.map((parent) => this.#visit(parent))
-        paint(visit)
-        task?.step()
-      })
-      const pause = breathe()
-      if (pause) await pause
-    }
+    while (!isAnswered() && this.#frontier.some(({ colours }) => colours !== this.#allColours))
+      await this.#advance(task)
+  }
+
+  /** One side may have reached the very first version before the shared past did, and so seem to have it alone. */
+  async confirmBeginnings(task?: Task): Promise<void> {
+    const beginnings = [...this.#visits.values()].filter(({ parents }) => parents.length === 0)
+    while (this.#frontier.length > 0 && beginnings.some(({ colours }) => colours !== this.#allColours))
+      await this.#advance(task)
+  }
+
+  /** Common versions advance too: a side that reached the shared past first is only caught that way. */
+  async #advance(task: Task | undefined): Promise<void> {
+    const round = this.#frontier
+    this.#frontier = []
+    const atHand = round.map(({ version }) => version.lineageNow?.())
+    const lineages = atHand.every((lineage) => lineage !== undefined)
+      ? atHand
+      : await Promise.all(round.map(async ({ version }, i) => atHand[i] ?? version.lineage()))
+    round.forEach((visit, i) => {
+      visit.parents = lineages[i].parents.map((parent) => this.#visit(parent))
+      paint(visit)
+      task?.step()
+    })
+    const pause = breathe()
+    if (pause) await pause
   }
 
   #visit(version: V): Visit<V> {

@@ -233,6 +233,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'apply',
     'A write a/b/a; D merge A; A mv a c/a; D write b; D cp b c/a; C merge D; B write b; C mkdir a/a/b; B mv c a; D mv c/a a/a',
   ],
+  [
+    'a file that two merges brought back at different paths stands once',
+    'resurrect',
+    'A write c/a; C write a; B merge C; C mv c b; B mv a c; C rm a; B write c; A mv c/a a; B mkdir a/b; B rm a/b; C write a/a; C rm a; C setMetadata b; C rm b; B mv c a/a/a; B merge C~3; A merge B~3; A write a/a/a; B write c/a',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
