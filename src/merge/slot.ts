@@ -89,7 +89,8 @@ export class Slot {
     if (this.ref.id === earlier.ref.id) return true
     const [{ node }, { node: old }] = [await this.load(), await earlier.load()]
     if (node.kind !== old.kind && node.conflicts.length + old.conflicts.length === 0) return false
-    const origins = await earlier.origins()
+    // A file that a directory hid is what is left of it once the directory is deleted.
+    const origins = [...(await earlier.origins()), ...(old.kind === 'directory' ? old.conflicts : [])]
     return (await nearestAncestor(this.ref, (version) => hasId(origins, version))) !== undefined
   }
 

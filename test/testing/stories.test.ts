@@ -238,6 +238,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'A write c/a; C write a; B merge C; C mv c b; B mv a c; C rm a; B write c; A mv c/a a; B mkdir a/b; B rm a/b; C write a/a; C rm a; C setMetadata b; C rm b; B mv c a/a/a; B merge C~3; A merge B~3; A write a/a/a; B write c/a',
   ],
+  [
+    'a file that is left of a deleted directory is replaced by a choice in their conflict',
+    'apply',
+    'C write a/a; A merge C; C write c; A mv a/a c/a; C merge A; C mv c/a b; D merge C; D resolve c new; A rm c; A merge C; A write b',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
