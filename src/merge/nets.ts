@@ -61,7 +61,8 @@ export class Nets {
     const held = holders.map((head) => slots.filter(({ top }) => top === head).length)
     if (slots.some((slot) => rivals.guarded.isKeptApart(slot))) return Infinity
     if (rivals.knowsCopies || spotsOf(offers).length <= Math.max(...held)) return Math.max(...held)
-    const limits: number[] = []
+    // Heads that have it at one path have one file there.
+    const limits = [new Set(slots.map(({ path }) => path)).size]
     for (const ancestor of await rivals.ancestorsOf(holders))
       limits.push(await this.#placesSince(ancestor, offers[0].version.ref, holders, held))
     return Math.max(Math.min(...limits), ...held)

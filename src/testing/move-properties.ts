@@ -12,7 +12,8 @@ export function expectMovesFollowed(tree: Tree, { heads, bases, transfers }: Div
     const isOneLine = moves.every((version, index) => version.past.size === base.past.size + index + 1)
     if (!isOneLine || edits.some(({ moved }) => moved.length > 0)) continue
     const effects = moves.flatMap((version) => version.effects)
-    if (effects.some((effect) => mayReplaceItsCopy(effect, mover) || isCopiedBack(effect, effects))) continue
+    if (effects.some((effect) => mayReplaceItsCopy(effect, mover, base) || isCopiedBack(effect, effects)))
+      continue
     for (const [path, facts] of other.holdings) {
       const wanted = destinationOf(path, base.tree, other.tree, effects)
       for (const { value, version, origin } of wanted ? facts : []) {
@@ -25,10 +26,12 @@ export function expectMovesFollowed(tree: Tree, { heads, bases, transfers }: Div
   }
 }
 
-/** A copy shares its original's past, so moving one onto the other reads as an edit there. */
-function mayReplaceItsCopy({ transfer, removed }: Effect, { past }: Version): boolean {
+/** A copy shares its original's past, so moving one to where the other is or was reads as an edit there. */
+function mayReplaceItsCopy({ transfer, removed }: Effect, { past }: Version, base: Version): boolean {
   const makesCopy = ({ effects }: Version): boolean => effects.some(({ lookalikes }) => lookalikes?.length)
-  return transfer !== undefined && removed.length > 0 && [...past].some(makesCopy)
+  return (
+    transfer !== undefined && (removed.length > 0 || base.tree.has(transfer.to)) && [...past].some(makesCopy)
+  )
 }
 
 /** The same goes for a copy to where its original was moved from. */

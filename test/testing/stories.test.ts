@@ -243,6 +243,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'apply',
     'C write a/a; A merge C; C write c; A mv a/a c/a; C merge A; C mv c/a b; D merge C; D resolve c new; A rm c; A merge C; A write b',
   ],
+  [
+    'a file that both heads have at one path stands once',
+    'resurrect',
+    'A write a/b; B write a/c; D mv a/b a/c; A merge B; C mv a b; A merge D theirs; B merge A,C; B mv b c; C merge A~1; D merge B; B mv c/c a; C mv b/b a; B merge C; D mv c/c a/a; B write a; A merge D,C; A write a/a',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
