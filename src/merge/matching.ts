@@ -58,8 +58,12 @@ export class Matching {
   async findMoves(unfoldAll: boolean): Promise<void> {
     await this.#align(this.base, this.head)
     while (this.#arrived.size > 0 && (unfoldAll || this.#departed.size > 0)) {
-      // Directories go first, since what they bring along may equal a file that seemed to have one source.
-      if ((await this.#pairByDescent('directory')) || (await this.#pairByDescent('file'))) continue
+      // Directories go first, changed ones before all: what has left them may equal a node that seemed to have one source.
+      const hasPaired =
+        (await this.#pairByDescent('directory', { onlyChanged: true })) ||
+        (await this.#pairByDescent('directory')) ||
+        (await this.#pairByDescent('file'))
+      if (hasPaired) continue
       const [folded] = [this.#departed, this.#arrived]
         .map((strays) =>
           [...strays].filter((slot) => !this.#unfolded.has(slot) && slot.node.entries.size > 0),
@@ -120,7 +124,7 @@ export class Matching {
   }
 
   /** Equal nodes share an id, so descent shows a move only where it leads from one slot to one slot. */
-  async #pairByDescent(kind: TreeNode['kind']): Promise<boolean> {
+  async #pairByDescent(kind: TreeNode['kind'], { onlyChanged = false } = {}): Promise<boolean> {
     const byOrigin = new Map<string, Slot[]>()
     for (const old of this.#departed)
       if ((await old.load()).node.kind === kind)
@@ -135,6 +139,7 @@ export class Matching {
     for (const [old, [slot, rival]] of heirs) {
       // A directory that was paired just now may have brought either along.
       if (rival || !this.#departed.has(old) || !this.#arrived.has(slot)) continue
+      if (onlyChanged && old.ref.id === slot.ref.id) continue
       this.#pairs.set(old, slot).set(slot, old)
       await this.#align(old, slot)
     }

@@ -248,6 +248,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'A write a/b; B write a/c; D mv a/b a/c; A merge B; C mv a b; A merge D theirs; B merge A,C; B mv b c; C merge A~1; D merge B; B mv c/c a; C mv b/b a; B merge C; D mv c/c a/a; B write a; A merge D,C; A write a/a',
   ],
+  [
+    'a directory that left a moved one is not taken for its deleted original',
+    'apply',
+    'B write b; A merge B; A mv b a/a; A rm a/a; A cp a c/a; B merge A; A mv c b; A rm a; A mv b/a c; B write a/a/b',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
