@@ -12,7 +12,7 @@ import type { Context } from './context.ts'
 import type { Output } from './output.ts'
 import type { OpenRoot } from './roots.ts'
 import { useStore } from './store.ts'
-import { showName, showTime } from './text.ts'
+import { showName, showText, showTime } from './text.ts'
 
 const KINDS: Record<Conflict['kind'], string> = {
   content: 'the contents differ',
@@ -55,19 +55,21 @@ export function conflictLines(output: Output, conflict: Conflict): string[] {
 
 export function* findingLines(
   output: Output,
-  { conflicts, resurrected, overruled }: Findings,
+  { conflicts, resurrected, overruled, unapplied, rejected }: Findings,
 ): Iterable<string> {
   for (const conflict of conflicts) yield* conflictLines(output, conflict)
   for (const path of resurrected) yield `${output.paint('yellow', 'resurrected')}  ${showName(path)}`
   for (const { path, to } of overruled)
     yield `${output.paint('yellow', 'overruled')}    ${showName(path)}: not moved to ${showName(to)}`
+  for (const path of unapplied) yield `${output.paint('yellow', 'unapplied')}    ${showName(path)}`
+  for (const { message } of rejected) yield `${output.paint('red', 'rejected')}     ${showText(message)}`
 }
 
 /** Says how to go on from a merge that moved the head of this file system. */
 export function adviseOn(
   { output, options }: Context,
   fs: FileSystem,
-  { conflicts, resurrected, overruled }: Findings,
+  { conflicts, resurrected, overruled, unapplied, rejected }: Findings,
 ): void {
   if (conflicts.some(({ kind }) => kind !== 'unrelated')) {
     output.note(
@@ -89,6 +91,16 @@ export function adviseOn(
   if (overruled.length > 0) {
     output.note(
       'Moves clashed, and only one could be made. To choose the other place, use `wnfs mv FROM TO`.',
+    )
+  }
+  if (unapplied.length > 0) {
+    output.note(
+      "A holder wrote these under keys that are no longer in use. The holder's key still reads them: `wnfs cat PATH --key-file FILE`.",
+    )
+  }
+  if (rejected.length > 0) {
+    output.note(
+      'Rejected revisions do not count. One that is not whole will once the rest arrives. If a holder wrote an invalid one, shut it out with `wnfs key rotate PATH`.',
     )
   }
 }

@@ -59,9 +59,9 @@ export function publish(
 /** The one place where an open file system's current version moves. */
 export class Session implements WriteAccess {
   readonly now: () => number
+  readonly isReadOnly: boolean
   #snapshot: Snapshot
   readonly #head: Head | undefined
-  readonly #readOnly: boolean
   readonly #queue = new Queue()
   readonly #listeners = new Set<Listener>()
   #stopWatching: (() => void) | undefined
@@ -70,7 +70,7 @@ export class Session implements WriteAccess {
     this.#snapshot = snapshot
     this.#head = head
     this.now = now
-    this.#readOnly = readOnly
+    this.isReadOnly = readOnly
   }
 
   get snapshot(): Snapshot {
@@ -160,7 +160,7 @@ export class Session implements WriteAccess {
   }
 
   #checkWritable(): void {
-    if (this.#readOnly)
+    if (this.isReadOnly)
       throw new WnfsError('READ_ONLY', "This root is not its store's head, so it is open for reading only")
   }
 

@@ -2,18 +2,21 @@
 import { Blocks } from '../blocks/blocks.ts'
 import { pathError, quote, WnfsError } from '../blocks/errors.ts'
 import { parseLink } from '../blocks/link.ts'
+import { Draft } from '../tree/draft.ts'
 import { checkName } from '../tree/names.ts'
+import type { NodeRef } from '../tree/node.ts'
 import { type AccessKey, formatKey, parseKey } from '../private/keys/access-key.ts'
 import { Forest } from '../private/forest/forest.ts'
-import type { Revision } from '../private/revision.ts'
+import { Revision } from '../private/revision.ts'
+import { PrivateSection } from '../private/section.ts'
 import { receiveShares, stageShare } from '../private/shares.ts'
+import { addressOf } from '../private/top.ts'
 import { openKeyring, openTree } from '../private/tree.ts'
 import type { MountOptions, Reader, ReceiveOptions, ShareOptions } from './api.ts'
 import type { Key } from '../root/api.ts'
 import { commit } from '../root/commit.ts'
 import { Editor } from '../root/editor.ts'
-import { unrecorded } from '../root/operations.ts'
-import { EXCHANGE, existing, find, parsePath, type Path, PRIVATE, SHARED } from '../root/paths.ts'
+import { EXCHANGE, find, type Found, type Path, PRIVATE, SHARED } from '../root/paths.ts'
 import { loadRoot } from '../root/root-block.ts'
 import type { Session, Step } from './session.ts'
 import type { Snapshot } from '../root/snapshot.ts'
@@ -23,15 +26,35 @@ export function exchangeKeyPath(device: string): string {
   return `${EXCHANGE}/${device}/v1.exchange_key`
 }
 
-/** A key names one stored revision, so merges that are only in memory at or below the path are recorded first. */
-async function recorded(base: Snapshot, path: Path): Promise<Snapshot> {
-  const { section } = await find(base, path)
-  if (!section.relocate) throw pathError('INVALID_PATH', path.text, 'is not private, and needs no key')
+/** Whether the node is stored, and will keep its keys when the merges above it are recorded. */
+function hasLastingKeys({ chain, ref }: Found): boolean {
+  const onlyListsMore = (above: NodeRef): boolean =>
+    !(above instanceof Draft) ||
+    (!above.peers && above.parents.length === 1 && !(above.parents[0] instanceof Draft))
+  return !(ref instanceof Draft) && chain.every((above) => onlyListsMore(above.ref))
+}
+
+/**
+ * A key names one stored revision, so merges that are only in memory are recorded first. A node that other software
+ * wrote gets a revision with its address, if `mayAddress`, or each write of its holder would cost others a search.
+ */
+async function recorded(base: Snapshot, path: Path, mayAddress: boolean): Promise<Snapshot> {
+  const found = await find(base, path)
+  const { section, ref, node } = found
+  if (!(section instanceof PrivateSection))
+    throw pathError('INVALID_PATH', path.text, 'is not private, and needs no key')
+  const canAddress =
+    mayAddress && path.names.length > 0 && section.ledger?.address && !base.workspace.foreign.has(path.top!)
+  const needsAddress = canAddress && ref instanceof Revision && !(await addressOf(ref))
+  if (hasLastingKeys(found) && !needsAddress) return base
   const editor = new Editor(base, () => undefined)
-  for (const lagging of await unrecorded(base, path)) {
-    const found = existing(await editor.reach(parsePath(lagging)))
-    editor.put(found, found.ref)
-  }
+  const trail = await editor.reach(path)
+  if (needsAddress)
+    editor.put(
+      trail,
+      section.derive(ref, node, () => {}),
+    )
+  else editor.replaceTree(path.top!, await base.tree(path.top!))
   return commit(editor)
 }
 
@@ -52,12 +75,12 @@ async function keyTo(trees: Snapshot, path: Path, snapshot: boolean): Promise<Ac
 export async function accessKeyFor(session: Session, path: Path, snapshot: boolean): Promise<AccessKey> {
   if (session.isWaitingForCaller) {
     const base = session.snapshot
-    const isReady = (await find(base, path)).section.relocate && (await unrecorded(base, path)).length === 0
-    if (isReady) return keyTo(base, path, snapshot)
+    const found = await find(base, path)
+    if (found.section.relocate && hasLastingKeys(found)) return keyTo(base, path, snapshot)
   }
   let key!: AccessKey
   const propose = async (base: Snapshot): Promise<Step> => {
-    const next = await recorded(base, path)
+    const next = await recorded(base, path, !snapshot && !session.isReadOnly)
     key = await keyTo(next, path, snapshot)
     return { next, paths: [] }
   }
@@ -91,13 +114,11 @@ export async function share(session: Session, path: Path, options: ShareOptions)
     const moduli = await session.callOut(() => exchangeKeysOf(options.recipient))
     const top = base.workspace.foreign.has(path.top!) ? PRIVATE : path.top!
     base.checkWritable(top, path.text)
-    const editor = new Editor(await recorded(base, path), session.now)
+    const editor = new Editor(await recorded(base, path, options.snapshot !== true), session.now)
     const key = await keyTo(editor.base, path, options.snapshot === true)
     const tree = await editor.base.privateTree(top)
     for (const modulus of moduli) {
-      editor.shares.push(
-        await stageShare(base.workspace.blocks, tree.section.state.forest, sender, modulus, key),
-      )
+      editor.shares.push(await stageShare(base.workspace.blocks, tree.section.forest, sender, modulus, key))
     }
     editor.replaceTree(top, tree)
     return { next: await commit(editor), paths: [] }

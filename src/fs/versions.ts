@@ -7,9 +7,9 @@ import { type Change, diffTrees } from '../merge/diff.ts'
 import { modifiedTime } from '../tree/metadata.ts'
 import { Draft } from '../tree/draft.ts'
 import type { NodeRef } from '../tree/node.ts'
-import { pinned, type Subtree } from '../tree/section.ts'
+import { reading, type Subtree } from '../tree/section.ts'
 import { PathHistory } from '../tree/path-history.ts'
-import { walkTree } from '../tree/walk.ts'
+import { descend, walkTree } from '../tree/walk.ts'
 import { Forest } from '../private/forest/forest.ts'
 import type { Version } from './api.ts'
 import { typeOf } from '../root/conflicts.ts'
@@ -18,8 +18,7 @@ import { loadRoot } from '../root/root-block.ts'
 import type { Snapshot } from '../root/snapshot.ts'
 
 export async function* historyOf(trail: Trail, all: boolean, task: Task): AsyncGenerator<Version> {
-  const { path } = trail
-  const section = pinned(trail.section)
+  const { path, section } = trail
   try {
     const { ref: last, directory } = await lastVersion(trail, task)
     const replacements = directory && new PathHistory(directory, path.names.at(-1)!, task)
@@ -88,12 +87,6 @@ async function* linearised(starts: NodeRef[], task: Task): AsyncGenerator<NodeRe
   }
 }
 
-async function descend(top: NodeRef, names: readonly string[]): Promise<NodeRef | undefined> {
-  let ref: NodeRef | undefined = top
-  for (const name of names) ref = ref && (await ref.load()).entries.get(name)
-  return ref
-}
-
 /** The versions of each existing node on a trail, from the deepest up, with the names that lead on to its end. */
 async function* pastOf({ path, chain }: Trail, task: Task): AsyncGenerator<[NodeRef, readonly string[]]> {
   for (let depth = chain.length - 1; depth >= 0; depth--) {
@@ -141,15 +134,10 @@ export async function findVersion(base: Snapshot, trail: Trail, version: Link, t
     const isOurs = await (
       await Forest.load(blocks, base.root.forest)
     ).contains(await Forest.load(blocks, snapshot.root.forest))
-    return {
-      ref,
-      section: isOurs
-        ? section
-        : { ...pinned(section, snapshot), current: (entry) => section.current!(entry) },
-    }
+    return { ref, section: isOurs ? section : reading(section, snapshot) }
   }
 
-  const section = pinned(trail.section)
+  const { section } = trail
   const searched = new Set<string>()
   const missing = pathError('NOT_FOUND', path.text, `does not exist in version ${showLink(version)}`)
   for await (const [ancestor, names] of pastOf(trail, task)) {

@@ -21,6 +21,8 @@ export interface LogEntry extends Ancestry {
   readonly linear: boolean
   /** Ciphertext that lets the key that wrote this entry skip the search for its newest revision. */
   readonly bookmark: Uint8Array | undefined
+  /** Ciphertext that tells all who have a key to the same tree what the entry added, and where. */
+  readonly note?: Uint8Array
 }
 
 export function forestHash(forest: Link): Uint8Array {
@@ -41,6 +43,7 @@ export function decodeLogEntry(bytes: Uint8Array, link: Link): LogEntry {
       unlogged: fields.get('unlogged') === true,
       linear: fields.get('linear') === true,
       bookmark: optional(fields.get('bookmark'), 'bookmark', asBytes),
+      note: optional(fields.get('note'), 'note', asBytes),
     }
   })
 }

@@ -58,7 +58,7 @@ export class Builder {
     const parents = draft.parents.toSorted(byId)
     const succession = section.succession && (await this.#successionAt(spot, home, parents))
     const isFit = ({ ref, node, versions }: Slot): boolean =>
-      (!succession || (succession.peers.includes(ref) && (ref.rotations ?? 0) >= succession.rotations)) &&
+      (!succession || succession.heirs.includes(ref)) &&
       sameIds(versions, parents) &&
       saysTheSame(node, draft)
     const same = spot.slots
@@ -79,24 +79,20 @@ export class Builder {
     return this.#context.section.seal(draft)
   }
 
-  #successionAt(
-    { items, slots }: Spot,
-    home: readonly Slot[],
-    heads: readonly NodeRef[],
-  ): Promise<Succession> {
+  #successionAt({ items }: Spot, home: readonly Slot[], heads: readonly NodeRef[]): Promise<Succession> {
     const offered = home.length > 0 ? home : items.map(({ place }) => place)
     const withdrawals = offered
       .flatMap(({ views }) =>
-        views.filter(({ now, theyReplaced, isRescued }) => (now ? theyReplaced : !isRescued)),
+        views.filter(({ now, weMoved, theyMoved, theyReplaced, isRescued }) =>
+          now ? theyReplaced || (theyMoved && !weMoved) : !isRescued,
+        ),
       )
       .map(({ before, now, successor }) => ({
         versions: before.versions.map(({ ref }) => ref),
         successor: (now ?? successor)?.ref,
       }))
-    const displaced = slots.filter((slot) => !offered.includes(slot)).map(({ ref }) => ref)
     return this.#context.section.succession!({
       offered: offered.map(({ ref }) => ref),
-      displaced,
       heads,
       withdrawals,
     })

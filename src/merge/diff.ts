@@ -5,7 +5,7 @@ import { sameContent } from '../tree/content.ts'
 import { sameApartFromTimes } from '../tree/metadata.ts'
 import { sortNames } from '../tree/names.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
-import { childOf, type Subtree } from '../tree/section.ts'
+import type { Subtree } from '../tree/section.ts'
 import { loadAt, TreeGuard, type Visited, walkTree } from '../tree/walk.ts'
 
 export interface Change {
@@ -54,10 +54,7 @@ class TreeDiff {
   }
 
   async *modifications(oldRef: NodeRef, newRef: NodeRef, path: string): AsyncGenerator<Change> {
-    const { section: oldSection } = this.#from
-    const { section: newSection } = this.#to
-    const idsDecide = oldSection.epoch === newSection.epoch
-    if (idsDecide && oldRef.id === newRef.id) return
+    if (oldRef.id === newRef.id) return
     this.#task.step(0, path)
     const [before, after] = await Promise.all([loadAt(oldRef, path), loadAt(newRef, path)])
     if (before.kind !== after.kind) {
@@ -69,15 +66,13 @@ class TreeDiff {
     if (after.kind === 'file') return
 
     await this.#guard.enter(newRef, after, path)
-    const mayDiffer = (name: string): boolean =>
-      !idsDecide || before.entries.get(name)?.id !== after.entries.get(name)?.id
+    const mayDiffer = (name: string): boolean => before.entries.get(name)?.id !== after.entries.get(name)?.id
     for (const name of sortNames(
       new Set([...before.entries.keys(), ...after.entries.keys()].filter(mayDiffer)),
     )) {
       const childPath = `${path}/${name}`
       try {
-        const oldChild = await childOf(oldSection, before, name)
-        const newChild = await childOf(newSection, after, name)
+        const [oldChild, newChild] = [before.entries.get(name), after.entries.get(name)]
         if (oldChild && newChild) yield* this.modifications(oldChild, newChild, childPath)
         else if (oldChild) this.#removed.push({ path: childPath, ref: oldChild })
         else if (newChild) this.#added.push({ path: childPath, ref: newChild })
@@ -100,7 +95,6 @@ class TreeDiff {
     const targets = new Candidates()
     for (const visited of everyAdded) if (!moves.holds(visited)) targets.add(identity(visited), visited)
     const removed = await this.#expand(
-      this.#from,
       this.#removed,
       (visited) =>
         moves.isSource(visited) || moves.add(visited, targets.take(identity(visited), moves.isFree)),
@@ -122,23 +116,17 @@ class TreeDiff {
       const top = { path, ref, node: await loadAt(ref, path) }
       removedTops.add(identity(top), top)
     }
-    return this.#expand(this.#to, this.#added, (visited) =>
-      moves.add(removedTops.take(identity(visited)), visited),
-    )
+    return this.#expand(this.#added, (visited) => moves.add(removedTops.take(identity(visited)), visited))
   }
 
   /** Lists the tops and what is below them, except below nodes that `isMatched` claims. */
-  async #expand(
-    { section }: Subtree,
-    tops: OneSided[],
-    isMatched: (visited: Visited) => boolean,
-  ): Promise<Visited[]> {
+  async #expand(tops: OneSided[], isMatched: (visited: Visited) => boolean): Promise<Visited[]> {
     const all: Visited[] = []
     const visit = (visited: Visited): boolean => {
       all.push(visited)
       return !isMatched(visited)
     }
-    for (const { path, ref } of tops) await walkTree({ section, ref }, path, visit, this.#task, this.#guard)
+    for (const { path, ref } of tops) await walkTree({ ref }, path, visit, this.#task, this.#guard)
     return all
   }
 }

@@ -42,9 +42,8 @@ export async function mergeTrees(
   try {
     const heads = await independent(await headsOf(...versions), rules.task)
     const succession = await section.succession?.({ offered: versions, heads })
-    for (const peer of (succession?.peers ?? versions).toSorted(byId).reverse())
-      if ((peer.rotations ?? 0) >= (succession?.rotations ?? 0) && (await standsFor(peer, heads, rules)))
-        return peer
+    for (const heir of (succession?.heirs ?? versions).toSorted(byId).reverse())
+      if (await standsFor(heir, heads, rules)) return heir
     const context = { ...rules, section, ancestors: ancestorsIn(section, path, rules) }
     const merged = heads.length === 1 ? heads[0] : await mergeHeads(context, heads, path, report)
     return succession ? await section.place!(merged, succession) : merged
@@ -60,7 +59,9 @@ export function ancestorsIn(section: Section, path: string, { applyDeletes, task
   const ancestors: Ancestors = new Ancestors(async (heads) => {
     const key = [applyDeletes, ...heads.map(({ id }) => id)].join()
     const context = { section: unstored(section), ancestors, applyDeletes, task }
-    const merged = known.get(key) ?? (await mergeHeads(context, heads, path, new MergeReport()))
+    const merged =
+      known.get(key) ??
+      (await mergeHeads(context, section.inThemselves?.(heads) ?? heads, path, new MergeReport()))
     known.set(key, merged)
     return merged
   }, task)

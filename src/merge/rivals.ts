@@ -128,13 +128,13 @@ export class Rivals implements MoveSearch {
   }
 
   async #addPair(a: Slot, b: Slot): Promise<void> {
-    const { ancestors, section } = this.#context
+    const { ancestors } = this.#context
     const bases = await ancestors.basesOf(a.ref, b.ref)
     if (bases.every(({ forks }) => forks.length > 0)) this.#forks.push(...bases.flatMap(({ forks }) => forks))
     for (const [index, { tree }] of bases.entries()) {
       if (!tree) continue
       const [theirs, ours] = index === 0 ? [a, b] : [b, a]
-      const base = section.current ? await ancestors.withSideWrites(tree, a.ref, b.ref) : tree
+      const base = this.knowsCopies ? await ancestors.withSideWrites(tree, a.ref, b.ref) : tree
       append(this.#rivalries, ours, {
         ours: this.#matching(base, ours),
         theirs: this.#matching(base, theirs),

@@ -1,22 +1,17 @@
 /**
- * Notes that a writer leaves for whoever opens the tree with the same access key. They hold only
- * what that key could work out anyway, by deriving and looking up one label for every revision there
- * ever was. Other keys cannot read them, so they reveal no past, and those keys do search.
- *
- * A *side write* is a revision written with another key or by other software, which a parent's Ref
- * may not know of. An *epoch* names a set of side writes.
+ * Shortcuts that a writer leaves for whoever opens the tree with the same access key. They hold only what that key
+ * could work out anyway, so they save work and change no outcome. Other keys cannot read them, so they reveal no past.
  */
-import { concat, equalBytes, fromBinary, toBinary } from '../blocks/bytes.ts'
-import { asBytes, asLink, asList, asMap, decodeCbor, encodeCbor } from '../blocks/cbor.ts'
+import { concat, equalBytes, fromBinary } from '../blocks/bytes.ts'
+import { asBytes, asCount, asLink, asList, asMap, decodeCbor, encodeCbor } from '../blocks/cbor.ts'
 import { type Link, toCid } from '../blocks/link.ts'
 import type { LogEntry } from '../history/log.ts'
 import { deriveKey, seal, sha256, unseal } from '../crypto/index.ts'
 import { type Ratchet, readRatchet } from './keys/ratchet.ts'
+import type { RelativePath } from './path-keys.ts'
 
 const KEY_CONTEXT = 'wnfs-sdk/1/memo key from access key'
 const EPOCH_BYTES = 12
-/** Enough to recognise the epoch of a replica that lags behind. One that lags further starts a new epoch. */
-const REMEMBERED_EPOCHS = 8
 
 export interface KeyedLink {
   readonly id: Link
@@ -25,14 +20,11 @@ export interface KeyedLink {
 
 /** Inside a node. */
 export interface Memo {
-  /** The node includes every side write to itself that this epoch has. */
-  readonly epoch: string
-  /** The earliest state of the node's ratchet that the writer knew. */
+  /** An early state of the node's ratchet: usually its first. */
   readonly origin: Ratchet
-  /** Also those under other keys: what was moved, rotated or adopted. */
-  readonly parents: readonly KeyedLink[]
-  readonly pure: boolean
-  /** Nodes of the same name that were made apart and merged into this one. Their holders may write on. */
+  /** Also those under other keys, each with its path if that was another. */
+  readonly parents: readonly (KeyedLink & { readonly from?: RelativePath })[]
+  /** A revision on each track that the node has absorbed. */
   readonly absorbed: readonly KeyedLink[]
 }
 
@@ -40,81 +32,89 @@ export interface Memo {
 export interface Bookmark {
   /** The one newest revision of the key's node in the entry's forest. */
   readonly top: KeyedLink
-  /** That forest's epoch, then some that it includes. */
-  readonly epochs: readonly string[]
   /** As in the entry, where anyone could have set it. */
   readonly linear: boolean
+  /** That revision has every side write below it. Release 0.1.0 left them unrecorded. */
+  readonly recorded: boolean
+  /** Nothing but this key has ever written to the forest. */
+  readonly isAlone: boolean
 }
+
+/** Where a note belongs. One that was copied from elsewhere counts for nothing. */
+export type LogPlace = Pick<LogEntry, 'hash' | 'previous'>
 
 export class Memos {
   readonly #key: Uint8Array
+  /**
+   * Release 0.1.0 searches each node that lacks the newest bookmark's epoch. We leave it nothing to find, so two
+   * epochs do: the one that it gives a new file system, and one for when others have written.
+   */
+  readonly #epochs: { readonly alone: Uint8Array; readonly shared: Uint8Array }
 
-  constructor(temporalKey: Uint8Array) {
+  constructor(temporalKey: Uint8Array, emptyForest: Link) {
     this.#key = deriveKey(KEY_CONTEXT, temporalKey)
+    const epoch = (cause: string): Uint8Array =>
+      sha256(concat([this.#key, fromBinary(cause)])).subarray(0, EPOCH_BYTES)
+    this.#epochs = { alone: epoch(emptyForest), shared: epoch('shared') }
   }
 
-  sealMemo({ epoch, origin, parents, pure, absorbed }: Memo, header: Link): Uint8Array {
-    const links = { parents: parents.map(keyedFields), absorbed: absorbed.map(keyedFields) }
-    return this.#seal({ epoch: fromBinary(epoch), origin, pure, ...links }, fromBinary(header))
+  sealMemo(memo: Memo, header: Link, { pure, isAlone }: { pure: boolean; isAlone: boolean }): Uint8Array {
+    const parents = memo.parents.map((parent) => [
+      ...keyedFields(parent),
+      ...(parent.from ? [parent.from.up, parent.from.names] : []),
+    ])
+    const fields = { origin: memo.origin, parents, absorbed: memo.absorbed.map(keyedFields) }
+    return sealFor(this.#key, fromBinary(header), { ...fields, pure, epoch: this.#epoch(isAlone) })
   }
 
   openMemo(sealed: Uint8Array | undefined, header: Link, node: Link): Memo | undefined {
-    return this.#open(sealed, fromBinary(header), node, (fields) => ({
-      epoch: readEpoch(fields.get('epoch')),
+    return openFor(this.#key, fromBinary(header), sealed, node, (fields) => ({
       origin: readRatchet(fields.get('origin')),
-      parents: asList(fields.get('parents'), 'parents').map(readKeyed),
-      pure: fields.get('pure') === true,
+      parents: asList(fields.get('parents'), 'parents').map(readParent),
       absorbed: asList(fields.get('absorbed'), 'absorbed').map(readKeyed),
     }))
   }
 
-  sealBookmark({ top, epochs, linear }: Bookmark, entry: Pick<LogEntry, 'hash' | 'previous'>): Uint8Array {
-    return this.#seal({ top: keyedFields(top), epochs: epochs.map(fromBinary), linear }, placeOf(entry))
+  sealBookmark({ top, linear, recorded, isAlone }: Bookmark, entry: LogPlace): Uint8Array {
+    const fields = { top: keyedFields(top), linear, recorded, epochs: [this.#epoch(isAlone)] }
+    return sealFor(this.#key, placeOf(entry), fields)
   }
 
   openBookmark(entry: LogEntry, link: Link): Bookmark | undefined {
-    return this.#open(entry.bookmark, placeOf(entry), link, (fields) => ({
+    return openFor(this.#key, placeOf(entry), entry.bookmark, link, (fields) => ({
       top: readKeyed(fields.get('top')),
-      epochs: asList(fields.get('epochs'), 'epochs').map(readEpoch),
       linear: fields.get('linear') === true,
+      recorded: fields.get('recorded') === true,
+      isAlone: equalBytes(asBytes(asList(fields.get('epochs'), 'epochs')[0], 'epoch'), this.#epochs.alone),
     }))
   }
 
-  /** The epochs of a union of forests, each of which has a bookmark. */
-  joinEpochs(bookmarks: readonly Bookmark[]): readonly string[] {
-    const current = [...new Set(bookmarks.map(({ epochs }) => epochs[0]))].sort()
-    const widest = bookmarks.find(({ epochs }) => current.every((epoch) => epochs.includes(epoch)))
-    return widest?.epochs ?? this.newEpoch(current.join(''), bookmarks)
-  }
-
-  /** Replicas that see the same `cause` begin the same epoch. */
-  newEpoch(cause: string, included: readonly Bookmark[]): readonly string[] {
-    const epoch = toBinary(sha256(concat([this.#key, fromBinary(cause)])).subarray(0, EPOCH_BYTES))
-    const older = [...included.map(({ epochs }) => epochs[0]), ...included.flatMap(({ epochs }) => epochs)]
-    return [...new Set([epoch, ...older])].slice(0, REMEMBERED_EPOCHS)
-  }
-
-  #seal(fields: object, place: Uint8Array): Uint8Array {
-    return seal(this.#key, encodeCbor({ ...fields, for: sha256(place) }))
-  }
-
-  /** A note that was copied from another place counts for nothing. */
-  #open<T>(
-    sealed: Uint8Array | undefined,
-    place: Uint8Array,
-    link: Link,
-    read: (fields: Map<string, unknown>) => T,
-  ): T | undefined {
-    const plain = sealed && unseal(this.#key, sealed)
-    if (!plain) return undefined
-    return decodeCbor(plain, link, 'a block with a valid memo', (value) => {
-      const fields = asMap(value, 'the memo')
-      return equalBytes(asBytes(fields.get('for'), 'for'), sha256(place)) ? read(fields) : undefined
-    })
+  #epoch(isAlone: boolean): Uint8Array {
+    return isAlone ? this.#epochs.alone : this.#epochs.shared
   }
 }
 
-function placeOf({ hash, previous }: Pick<LogEntry, 'hash' | 'previous'>): Uint8Array {
+export function sealFor(key: Uint8Array, place: Uint8Array, fields: object): Uint8Array {
+  return seal(key, encodeCbor({ ...fields, for: sha256(place) }))
+}
+
+/** Nothing unless it was sealed with this key, for this place. `link` is the block that holds it. */
+export function openFor<T>(
+  key: Uint8Array,
+  place: Uint8Array,
+  sealed: Uint8Array | undefined,
+  link: Link,
+  read: (fields: Map<string, unknown>) => T,
+): T | undefined {
+  const plain = sealed && unseal(key, sealed)
+  if (!plain) return undefined
+  return decodeCbor(plain, link, 'a block with a valid memo', (value) => {
+    const fields = asMap(value, 'the memo')
+    return equalBytes(asBytes(fields.get('for'), 'for'), sha256(place)) ? read(fields) : undefined
+  })
+}
+
+export function placeOf({ hash, previous }: LogPlace): Uint8Array {
   return concat([hash ?? new Uint8Array(), ...previous.map(fromBinary)])
 }
 
@@ -127,6 +127,11 @@ function readKeyed(value: unknown): KeyedLink {
   return { id: asLink(cid, 'its CID'), temporalKey: asBytes(key, 'its key', 32) }
 }
 
-function readEpoch(value: unknown): string {
-  return toBinary(asBytes(value, 'epoch', EPOCH_BYTES))
+function readParent(value: unknown): Memo['parents'][number] {
+  const [, , up, names] = asList(value, 'each parent')
+  if (names === undefined) return readKeyed(value)
+  return {
+    ...readKeyed(value),
+    from: { up: asCount(up, 'its path'), names: asList(names, 'its path').map(String) },
+  }
 }

@@ -19,7 +19,8 @@ import { type Metadata, readMetadata } from '../tree/metadata.ts'
 import { checkStoredName } from '../tree/names.ts'
 import { markFields, type Marks, readMarks } from '../tree/marks.ts'
 import type { Kind } from '../tree/node.ts'
-import { InlineContent, type PrivateContent } from './content.ts'
+import { InlineContent, pinCountOf, type PrivateContent } from './content.ts'
+import { TAG_BYTES } from './keys/address.ts'
 import { entryLengthAt } from './entry-layout.ts'
 
 const DIRECTORY = 'wnfs/priv/dir'
@@ -51,6 +52,10 @@ export interface Replaced {
   readonly id: Link
   /** This node's header CID, wrapped with that parent's temporal key: the writer could read what it names. */
   readonly proof: Uint8Array
+  /** That of the parent's ratchet. */
+  readonly position?: number
+  /** If the parent was at another path: how many directories up the two paths meet, and the names down from there. */
+  readonly from?: { readonly up: number; readonly wrappedNames: Uint8Array }
 }
 
 export interface PrivateBlock {
@@ -66,8 +71,16 @@ export interface PrivateBlock {
   readonly copyOf: Link | undefined
   /** Which file or directory it is, where its own header does not say: after a move, a rotation or a union. */
   readonly identities: readonly string[] | undefined
+  /** Its parents in order, unless they are just the backlinks and then what it replaces. */
+  readonly parents: readonly Link[] | undefined
+  /** Tags of the tracks that were made apart and united with this one. Their holders may write on. */
+  readonly absorbed: readonly string[]
+  /** Written along with a version of its directory, and so no side write. */
+  readonly nested: boolean
+  /** See keys/address.ts. */
+  readonly address: Uint8Array | undefined
   readonly marks: Marks
-  /** See memo.ts. */
+  /** See memo.ts. Other software writes none. */
   readonly memo: Uint8Array | undefined
 }
 
@@ -94,6 +107,10 @@ export function decodePrivateBlock(plain: Uint8Array, link: Link): PrivateBlock 
       conflicts: (optional(fields.get('conflicts'), 'conflicts', asList) ?? []).map(readSnapshotRef),
       copyOf: optional(fields.get('copyOf'), 'copyOf', asLink),
       identities: optional(fields.get('identities'), 'identities', asList)?.map(readIdentity),
+      parents: optional(fields.get('parents'), 'parents', asLinks),
+      absorbed: (optional(fields.get('absorbed'), 'absorbed', asList) ?? []).map(readTag),
+      nested: fields.get('nested') === true,
+      address: optional(fields.get('address'), 'address', asBytes),
       marks: readMarks(fields),
       memo: optional(fields.get('memo'), 'memo', asBytes),
     }
@@ -109,9 +126,23 @@ function readIdentity(value: unknown): string {
   return toBinary(asBytes(value, 'each identity', IDENTITY_BYTES))
 }
 
+function readTag(value: unknown): string {
+  return toBinary(asBytes(value, 'each tag', TAG_BYTES))
+}
+
 function readReplaced(value: unknown): Replaced {
-  const [cid, proof] = asList(value, 'each replaced node')
-  return { id: asLink(cid, 'its CID'), proof: asBytes(proof, 'its proof') }
+  const [cid, proof, position, up, names] = asList(value, 'each replaced node')
+  const wrappedNames = optional(names, 'its path', asBytes)
+  return {
+    id: asLink(cid, 'its CID'),
+    proof: asBytes(proof, 'its proof'),
+    position: optional(position, 'its position', asCount),
+    from: wrappedNames && { up: asCount(up, 'its path'), wrappedNames },
+  }
+}
+
+function replacedFields({ id, proof, position, from }: Replaced): unknown[] {
+  return [new CborLink(id), proof, position, ...(from ? [from.up, from.wrappedNames] : [])]
 }
 
 function readSnapshotRef(value: unknown): SnapshotRef {
@@ -161,7 +192,11 @@ function readContent(fields: Map<string, unknown>): PrivateContent {
   if (blockCount * blockContentSize > LIMITS.fileBytes)
     throw limitError('its size in bytes', LIMITS.fileBytes)
   const baseName = asBytes(external.get('baseName'), 'baseName', 256)
+  const pins = optional(fields.get('pins'), 'pins', asLinks)
+  if (pins && pins.length !== pinCountOf(blockCount))
+    throw new TypeError('its pins do not match its block count')
   return {
+    pins,
     fingerprint: digest ? toBinary(digest) : `key ${toBinary(key)}`,
     size,
     digest,
@@ -185,9 +220,13 @@ export function encodePrivateBlock(node: PrivateBlock): Uint8Array {
     ...(conflicts.length > 0 && {
       conflicts: conflicts.map(({ id, snapshotKey }) => ({ contentCid: new CborLink(id), snapshotKey })),
     }),
-    ...(replaces.length > 0 && { replaces: replaces.map(({ id, proof }) => [new CborLink(id), proof]) }),
+    ...(replaces.length > 0 && { replaces: replaces.map(replacedFields) }),
     ...(copyOf && { copyOf: new CborLink(copyOf) }),
     ...(node.identities && { identities: node.identities.map(fromBinary) }),
+    ...(node.parents && { parents: node.parents.map((parent) => new CborLink(parent)) }),
+    ...(node.absorbed.length > 0 && { absorbed: node.absorbed.map(fromBinary) }),
+    ...(node.nested && { nested: true }),
+    ...(node.address && { address: node.address }),
     ...markFields(node.marks),
   }
   return encodeCbor({ [content ? FILE : DIRECTORY]: fields })
@@ -196,10 +235,11 @@ export function encodePrivateBlock(node: PrivateBlock): Uint8Array {
 function contentFields(content: PrivateContent): object {
   if (content instanceof InlineContent)
     return { size: content.size, content: { inline: { data: Array.from(content.data) } } }
-  const { key, baseName, blockCount, blockContentSize, size, digest } = content
+  const { key, baseName, blockCount, blockContentSize, size, digest, pins } = content
   return {
     content: { external: { key, baseName, blockCount, blockContentSize } },
     ...(digest && { size, digest }),
+    ...(pins && { pins: pins.map((pin) => new CborLink(pin)) }),
   }
 }
 

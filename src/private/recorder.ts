@@ -1,54 +1,36 @@
-/** Turns a tree of drafts into revisions: chooses each node's identity, encrypts it and files it in the forest. */
-import { concat, fromBinary, toBinary } from '../blocks/bytes.ts'
-import { encodeCbor } from '../blocks/cbor.ts'
+/** Turns a tree of drafts into revisions: encrypts each node, and lists what the forest has to take in. */
 import { withPath } from '../blocks/errors.ts'
-import { type Link, RAW, toCid } from '../blocks/link.ts'
+import { type Link, RAW } from '../blocks/link.ts'
 import { breathe, checkSignal, type Task } from '../blocks/task.ts'
-import { deriveKey, randomBytes, seal, wrap, wrapper } from '../crypto/index.ts'
-import { distinct, hasId } from '../history/graph.ts'
+import { seal, wrapper } from '../crypto/index.ts'
 import { Draft, isOpen, storedVersions } from '../tree/draft.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { TreeGuard } from '../tree/walk.ts'
-import { InlineContent, type PrivateContent } from './content.ts'
+import type { PrivateContent } from './content.ts'
 import type { ForestPair } from './forest/forest.ts'
-import { encryptHeader, type Header, trackOf } from './keys/header.ts'
 import { anchorsOf, identitiesOf, nativeIdentity } from './identity.ts'
 import type { Keyring } from './keyring.ts'
+import { type Address, addressOfEntry, wrapAddress } from './keys/address.ts'
+import { encryptHeader, type Header, trackOf } from './keys/header.ts'
+import { snapshotKey, temporalKey } from './keys/ratchet.ts'
+import { isSamePath, linksTo, type Position } from './links.ts'
 import type { KeyedLink, Memo } from './memo.ts'
-import { inumberFromSeed, labelOf } from './keys/names.ts'
-import { type Backlink, encodePrivateBlock, type EntryRef, type PrivateBlock } from './node.ts'
-import { distance, type Ratchet, ratchetFromSeed, snapshotKey, temporalKey } from './keys/ratchet.ts'
-import { Revision } from './revision.ts'
-import { ahead } from './search.ts'
+import { type Identity, NextRevisions } from './next-revision.ts'
+import { encodePrivateBlock, type EntryRef, type PrivateBlock, type SnapshotRef } from './node.ts'
+import { PathKeys } from './path-keys.ts'
+import { type Path, Revision } from './revision.ts'
 import type { PrivateSection } from './section.ts'
 
-const ADOPTION_CONTEXT = 'wnfs-sdk/1/seed of an adopted node'
-
-/** The revision that a draft is about to become. */
-interface Identity {
-  readonly header: Header
-  readonly origin: Ratchet
-  /** Earlier revisions on the same track, which it supersedes. */
-  readonly earlier: readonly Revision[]
-  readonly absorbed?: readonly KeyedLink[]
-}
-
-interface Parent extends Identity {
+/** A draft, and the revision that it is about to become. */
+interface Target extends Position {
+  readonly draft: Draft
+  readonly identity: Identity
   readonly track: string
-}
-
-export function newIdentity(
-  keyring: Pick<Keyring, 'names'>,
-  parentName: Uint8Array,
-  seed = randomBytes(32),
-): Identity {
-  const inumber = inumberFromSeed(seed)
-  const origin = ratchetFromSeed(seed)
-  return {
-    header: { inumber, ratchet: origin, name: keyring.names.add(parentName, inumber) },
-    origin,
-    earlier: [],
-  }
+  readonly directory: Target | undefined
+  readonly address: Address | undefined
+  readonly keys: () => Path
+  /** For messages. */
+  readonly path: string
 }
 
 export class Recorder {
@@ -57,7 +39,7 @@ export class Recorder {
   readonly #section: PrivateSection
   readonly #keyring: Keyring
   readonly #task: Task | undefined
-  readonly #taken = new Set<string>()
+  readonly #next: NextRevisions
   /** Revisions of this recording that are unchanged copies. */
   readonly #copies = new Set<Revision>()
   /** While a merge is recorded ahead of an edit: what each of its nodes became. */
@@ -66,8 +48,9 @@ export class Recorder {
 
   constructor(section: PrivateSection, task?: Task) {
     this.#section = section
-    this.#keyring = section.owner
+    this.#keyring = section.keyring
     this.#task = task
+    this.#next = new NextRevisions(section)
   }
 
   /** `identity` is for the first revision of a new tree. */
@@ -75,8 +58,15 @@ export class Recorder {
     if (!(top instanceof Draft)) return top as Revision
     if (!top.marks.forced) await this.#recordMergeBelow(top, path)
     this.#guard = new TreeGuard([top], path)
-    identity ??= await this.#continue(anchorsOf(top), top)
-    return this.#write(top, identity, undefined, '', path)
+    const keys = anchorsOf(top).at(0)?.path ?? PathKeys.top<Revision>()
+    const place = {
+      names: [],
+      directory: undefined,
+      address: this.#section.ledger!.address,
+      keys: () => keys,
+      path,
+    }
+    return this.#write(targetOf(top, identity ?? (await this.#next.ofTop(top)), place))
   }
 
   /**
@@ -92,126 +82,65 @@ export class Recorder {
     this.#recorded = undefined
   }
 
-  async #recordEntry(entry: NodeRef, parent: Parent, name: string, path: string): Promise<Revision> {
-    const current = await this.#section.current(entry)
-    if (current instanceof Revision && current.slot?.home === parent.track) return current
-    // rs-wnfs wants each name built on its parent's, so a node from under another parent is written anew.
-    const draft = current instanceof Draft ? current : await this.#section.relocate(current)
-    if (current instanceof Revision) {
-      draft.rotations = current.rotations
-      if (draft.kind === 'directory') await this.#guard.enter(current, draft, path)
+  async #recordEntries(directory: Target): Promise<Map<string, Revision>> {
+    const children = new Map<string, Revision>()
+    for (const [name, entry] of directory.draft.entries) {
+      try {
+        const isAtHome = entry instanceof Revision && entry.home === directory.track
+        children.set(name, isAtHome ? entry : await this.#recordEntry(entry, directory, name))
+      } catch (error) {
+        throw withPath(error, `${directory.path}/${name}`)
+      }
     }
-    const revision = await this.#write(
-      draft,
-      await this.#identityUnder(parent, current, draft),
-      parent,
-      name,
+    return children
+  }
+
+  async #recordEntry(entry: NodeRef, directory: Target, name: string): Promise<Revision> {
+    const path = `${directory.path}/${name}`
+    // rs-wnfs wants each name built on its parent's, so a node from under another parent is written anew.
+    const draft = entry instanceof Draft ? entry : await this.#section.relocate(entry)
+    if (draft !== entry) {
+      draft.rotations = entry.rotations
+      if (draft.kind === 'directory') await this.#guard.enter(entry, draft, path)
+    }
+    const identity = await this.#next.under(directory.identity, entry, draft)
+    const address = directory.address && addressOfEntry(directory.address, directory.identity.header, name)
+    const place = {
+      names: [...directory.names, name],
+      directory,
+      address,
+      keys: () => directory.keys().child(name),
       path,
-    )
-    this.#recorded?.set(entry, revision).set(current, revision)
+    }
+    const revision = await this.#write(targetOf(draft, identity, place))
+    this.#recorded?.set(entry, revision)
     return revision
   }
 
-  async #identityUnder(parent: Parent, source: NodeRef, draft: Draft): Promise<Identity> {
-    const anchors: Revision[] = []
-    for (const anchor of anchorsOf(source))
-      if ((await anchor.load()).kind === draft.kind) anchors.push(anchor)
-    const atHome = anchors.filter(({ slot }) => slot?.home === parent.track)
-    if (atHome.length > 0) return this.#continue(atHome, draft)
-    if (anchors.length === 0) return newIdentity(this.#keyring, parent.header.name)
-    // Replicas that adopt one node under one parent must agree on its new secrets. The parent's first
-    // key goes in so that neither the node's former holders nor the parent's later ones can derive them.
-    const { inumber, ratchet } = (await this.#preferred(anchors))[0].header
-    const seed = deriveKey(ADOPTION_CONTEXT, concat([temporalKey(parent.origin), inumber, ratchet.salt]))
-    return this.#firstFree(newIdentity(this.#keyring, parent.header.name, seed))
-  }
-
-  /** The anchors on the track with the newest keys. Every replica breaks a tie the same way. */
-  async #preferred(anchors: readonly Revision[]): Promise<{ anchor: Revision; header: Header }[]> {
-    const all = await Promise.all(anchors.map(async (anchor) => ({ anchor, header: await anchor.header() })))
-    if (all.length === 1) return all
-    all.sort(
-      (a, b) => b.anchor.rotations - a.anchor.rotations || (trackOf(a.header) < trackOf(b.header) ? 1 : -1),
-    )
-    return all.filter(({ header }) => trackOf(header) === trackOf(all[0].header))
-  }
-
-  async #continue(anchors: readonly Revision[], draft: Draft): Promise<Identity> {
-    const onTrack = await this.#preferred(anchors)
-    const earlier = onTrack.map(({ anchor }) => anchor)
-    let { header } = onTrack[0]
-    for (const parent of draft.parents.flatMap(storedVersions) as Revision[]) {
-      if (trackOf(await parent.header()) === trackOf(header)) earlier.push(parent)
-    }
-    for (const revision of earlier) {
-      const other = await revision.header()
-      if (distance(header.ratchet, other.ratchet)) header = other
-    }
-    const identity = await this.#firstFree({
-      header: ahead(header, 1),
-      origin: await earlier[0].origin(),
-      earlier,
-    })
-    return { ...identity, absorbed: await this.#absorbed(anchors, onTrack[0].anchor) }
-  }
-
-  /** The tracks that lost to the winner's by no more than a tie-break, now or earlier. */
-  async #absorbed(anchors: readonly Revision[], winner: Revision): Promise<KeyedLink[]> {
-    const absorbed = new Map<string, Revision>()
-    for (const anchor of anchors) {
-      const track = trackOf(await anchor.header())
-      if (anchor.rotations < winner.rotations || this.#section.isRetired(track)) continue
-      absorbed.set(track, anchor)
-      for (const link of (await anchor.load()).memo?.absorbed ?? []) {
-        const earlier = Revision.of(this.#keyring, link)
-        absorbed.set(trackOf(await earlier.header()), earlier)
-      }
-    }
-    absorbed.delete(trackOf(await winner.header()))
-    return [...absorbed.values()].map(keyedLink)
-  }
-
-  /** Steps past revisions of branches that were left behind, so that the last one is always the one that counts. */
-  async #firstFree(wanted: Identity): Promise<Identity> {
-    const { search } = this.#section
-    const earlier = [...wanted.earlier]
-    let { header } = wanted
-    let passed: Header | undefined
-    const keyOf = ({ ratchet }: Header): string => toBinary(ratchet.small)
-    while ((await search.values(header)).length > 0 || this.#taken.has(keyOf(header))) {
-      passed = header
-      header = ahead(header, 1)
-      await breathe()
-    }
-    this.#taken.add(keyOf(header))
-    for (const node of passed ? await search.nodesAt(passed) : [])
-      if ((await node.load()).memo) earlier.push(node)
-    return { header, origin: wanted.origin, earlier }
-  }
-
-  async #write(
-    draft: Draft,
-    identity: Identity,
-    parent: Parent | undefined,
-    name: string,
-    path: string,
-  ): Promise<Revision> {
+  async #write(target: Target): Promise<Revision> {
     const { blocks } = this.#keyring
-    const { header } = identity
+    const {
+      draft,
+      identity: { header },
+      directory,
+    } = target
     const key = temporalKey(header.ratchet)
-    const children = await this.#recordEntries(draft, identity, path)
-    const memo = await this.#memoOf(draft, identity)
-    const block = await this.#blockOf(draft, identity, children, memo, key)
+    const children = await this.#recordEntries(target)
+    const { block, memo } = await this.#blockOf(target, children, key)
     const sealed = seal(snapshotKey(key), encodePrivateBlock(block))
     const id = blocks.stage(RAW, sealed)
-    const { name: revisionName, label } = this.#keyring.revisionName(header)
-    this.pairs.push({ name: revisionName, label, values: [block.header, id] })
+    const { name, label } = this.#keyring.revisionName(header)
+    this.pairs.push({ name, label, values: [block.header, id] })
 
-    const slot = parent && { home: parent.track, name }
-    const placement = { label, header, slot, rotations: draft.rotations }
+    const placement = { label, header, path: target.keys, home: directory?.track, rotations: draft.rotations }
     const revision = Revision.of(this.#keyring, { id, temporalKey: key }, placement)
     if (block.copyOf) this.#copies.add(revision)
-    if (draft.kind === 'directory') revision.remember(block, children, memo, sealed.length)
+    if (draft.kind === 'directory') {
+      const childKeys = new Map(
+        Array.from(children, ([child, { temporalKey: childKey }]) => [child, childKey]),
+      )
+      revision.remember({ block, memo, header, childKeys, bytes: sealed.length })
+    }
     if (memo.parents.length === 1) storedParentsOf(draft)[0].forget()
     if (blocks.isFull) await blocks.flush()
     checkSignal(this.#task?.signal)
@@ -219,40 +148,39 @@ export class Recorder {
     return revision
   }
 
-  async #memoOf(draft: Draft, identity: Identity): Promise<Memo> {
-    const { origin, absorbed = [] } = identity
-    const parents = storedParentsOf(draft).map(keyedLink)
-    return { epoch: this.#section.epoch, origin, parents, pure: await isPure(draft, identity), absorbed }
-  }
-
   /** Stages the header, to which the block links. */
   async #blockOf(
-    draft: Draft,
-    identity: Identity,
+    target: Target,
     children: Map<string, Revision>,
-    memo: Memo,
     key: Uint8Array,
-  ): Promise<PrivateBlock> {
+  ): Promise<{ block: PrivateBlock; memo: Memo }> {
+    const { draft, identity, address } = target
     const header = this.#keyring.blocks.stage(RAW, encryptHeader(identity.header, key))
-    const replaced = memo.parents.filter((older) => !hasId(identity.earlier, older))
-    return {
+    const { forMemo: parents, ...links } = await linksTo(storedParentsOf(draft), identity, target, header)
+    const memo = {
+      origin: identity.origin,
+      parents,
+      absorbed: identity.absorbed?.anchors.map(keyedLink) ?? [],
+    }
+    const pure = await isPure(draft, identity)
+    const block = {
+      ...links,
       kind: draft.kind,
       header,
-      replaces: replaced.map((older) => ({
-        id: older.id,
-        proof: wrap(older.temporalKey, fromBinary(header)),
-      })),
-      backlinks: await backlinksTo(identity),
       metadata: draft.metadata,
       entries: await entryRefs(children, key),
-      content: draft.content && (await this.#file(draft.content as PrivateContent, identity.header.name)),
-      mergeHistory: memo.pure ? memo.parents.map(({ id }) => id).sort() : undefined,
-      conflicts: draft.conflicts.flatMap(storedVersions) as Revision[],
+      content: draft.content && (await this.#file(draft.content as PrivateContent, identity.header)),
+      mergeHistory: pure ? parents.map(({ id }) => id).sort() : undefined,
+      conflicts: draft.conflicts.flatMap(storedVersions).map((version) => snapshotRef(version as Revision)),
       copyOf: this.#originalOf(draft, children),
       identities: await storedIdentities(draft, identity.header),
-      marks: draft.pure && !memo.pure ? { ...draft.marks, derived: 'tree' } : draft.marks,
-      memo: this.#keyring.memos!.sealMemo(memo, header),
+      absorbed: identity.absorbed?.tags ?? [],
+      nested: target.directory !== undefined,
+      address: address && wrapAddress(address, key),
+      marks: draft.pure && !pure ? { ...draft.marks, derived: 'tree' as const } : draft.marks,
+      memo: this.#keyring.memos!.sealMemo(memo, header, { pure, isAlone: this.#section.ledger!.isAlone }),
     }
+    return { block, memo }
   }
 
   /** A copy is unchanged only if all that is below it is. */
@@ -262,33 +190,22 @@ export class Recorder {
     return draft.copyOf && [...draft.entries].every(isUnchanged) ? (draft.copyOf as Link) : undefined
   }
 
-  async #recordEntries(draft: Draft, identity: Identity, path: string): Promise<Map<string, Revision>> {
-    const children = new Map<string, Revision>()
-    const parent = { ...identity, track: trackOf(identity.header) }
-    for (const [name, entry] of draft.entries) {
-      try {
-        const isAtHome = entry instanceof Revision && entry.slot?.home === parent.track
-        children.set(name, isAtHome ? entry : await this.#recordEntry(entry, parent, name, `${path}/${name}`))
-      } catch (error) {
-        throw withPath(error, `${path}/${name}`)
-      }
-    }
-    return children
+  async #file(unfiled: PrivateContent, { name }: Header): Promise<PrivateContent> {
+    const { content, pairs } = await this.#section.content.file(unfiled, name, this.#task)
+    for (const pair of pairs) this.pairs.push(pair)
+    return content
   }
+}
 
-  /** Names the blocks of new content after the file that it went into. */
-  async #file(content: PrivateContent, fileName: Uint8Array): Promise<PrivateContent> {
-    if (content instanceof InlineContent || !content.unfiled) return content
-    const { names } = this.#keyring
-    const baseName = names.contentBase(fileName, content.key)
-    for (const [index, link] of content.unfiled.entries()) {
-      const name = names.contentBlock(baseName, content.key, index)
-      this.pairs.push({ name, label: labelOf(name), values: [link] })
-      checkSignal(this.#task?.signal)
-      await breathe()
-    }
-    return { ...content, baseName, unfiled: undefined }
-  }
+function targetOf(
+  draft: Draft,
+  identity: Identity,
+  place: Omit<Target, 'draft' | 'identity' | 'track' | 'before'>,
+): Target {
+  const wasHere = (parent: Revision): boolean => isSamePath(parent.path.names, place.names)
+  const before =
+    draft.kind === 'directory' ? (identity.earlier.at(0) ?? storedParentsOf(draft).find(wasHere)) : undefined
+  return { ...place, draft, identity, track: trackOf(identity.header), before }
 }
 
 /** Makes an edit link to the revisions that the nodes it was made on have become. */
@@ -306,6 +223,10 @@ function putOnRecorded(draft: Draft, recorded: ReadonlyMap<NodeRef, Revision>): 
 /** A plain value, so that a cached memo keeps no chain of earlier revisions alive. */
 function keyedLink({ id, temporalKey: key }: Revision): KeyedLink {
   return { id, temporalKey: key }
+}
+
+function snapshotRef({ id, snapshotKey: key }: Revision): SnapshotRef {
+  return { id, snapshotKey: key }
 }
 
 /** Each once, in the order of the draft's parents. */
@@ -330,15 +251,6 @@ async function isPure(draft: Draft, { earlier }: Identity): Promise<boolean> {
   // Revisions of one node have a common ancestor. If none was found, this key does not reach it.
   const headers = await Promise.all(draft.parents.map((parent) => (parent as Revision).header()))
   return new Set(headers.map(trackOf)).size === headers.length
-}
-
-async function backlinksTo({ header, earlier }: Identity): Promise<Backlink[]> {
-  const backlinks: Backlink[] = []
-  for (const revision of distinct(earlier)) {
-    const steps = distance((await revision.header()).ratchet, header.ratchet)
-    if (steps) backlinks.push({ steps, wrapped: wrap(revision.temporalKey, encodeCbor(toCid(revision.id))) })
-  }
-  return backlinks.sort((a, b) => a.steps - b.steps || (toBinary(a.wrapped) < toBinary(b.wrapped) ? -1 : 1))
 }
 
 async function entryRefs(

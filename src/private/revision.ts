@@ -1,258 +1,264 @@
-/** One stored revision of a private node: decrypting it, and finding the revisions that it came from. */
+/** One stored revision of a private node: decrypting it, and the revisions that it leads to. */
 import type { Blocks } from '../blocks/blocks.ts'
-import { equalBytes, fromBinary, toBinary } from '../blocks/bytes.ts'
+import { equalBytes, toBinary } from '../blocks/bytes.ts'
 import type { Cache } from '../blocks/cache.ts'
-import { asLink, decodeCbor } from '../blocks/cbor.ts'
 import { blockError, type Link } from '../blocks/link.ts'
-import { breathe } from '../blocks/task.ts'
 import { unseal, unwrap } from '../crypto/index.ts'
 import { byId, type Lineage } from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
 import { decryptHeader, type Header, trackOf } from './keys/header.ts'
+import { snapshotKey, temporalKey } from './keys/ratchet.ts'
 import type { KeyedLink, Memo, Memos } from './memo.ts'
 import { decodePrivateBlock, type PrivateBlock } from './node.ts'
-import { advance, distance, type Ratchet, snapshotKey, temporalKey } from './keys/ratchet.ts'
+import { findParents } from './parents.ts'
+import type { PathKeys } from './path-keys.ts'
 
-export interface PrivateNode
-  extends TreeNode, Pick<PrivateBlock, 'header' | 'backlinks' | 'replaces' | 'mergeHistory' | 'identities'> {
+export type Path = PathKeys<Revision>
+
+export interface PrivateNode extends TreeNode {
   readonly entries: ReadonlyMap<string, Revision>
+  readonly block: PrivateBlock
   /** Present if the node was written with the keyring's own key. */
   readonly memo: Memo | undefined
 }
 
-/** What a revision needs of the keyring that it was reached with, which documents these. */
+/** What a block and its key give, by whichever way they were reached. */
+export interface Unsealed {
+  readonly block: PrivateBlock
+  readonly memo: Memo | undefined
+  readonly bytes: number
+  /** These two are filled in as they are needed. */
+  header?: Header
+  readonly childKeys: Map<string, Uint8Array>
+}
+
+/** What a revision needs of the keyring that it was reached with. */
 export interface RevisionSource {
   readonly blocks: Blocks
   readonly memos: Memos | undefined
-  readonly nodes: Cache<string, PrivateNode>
-  readonly met: Cache<string, Revision>
+  readonly unsealed: Cache<string, Unsealed>
+  readonly nodes: Cache<Revision, PrivateNode>
   revisionName(header: Header): { readonly label: Uint8Array }
-  earliest(header: Header): Ratchet
 }
 
-/** The directory entry through which a node was reached. */
-export interface Slot {
-  /** Absent for a node that was just written, whose memo makes a search of its parent needless. */
-  readonly parent?: Revision
-  /** The parent's track, which the node's name is built on. */
-  readonly home: string
-  readonly name: string
+/** Where a revision stands. Later revisions of the node stand there too. */
+export interface Placement {
+  /** Absent for a snapshot. A function finds it, which most entries of a directory never need. */
+  readonly path?: Path | (() => Path)
+  /** The track of the directory that lists it, on which its name is built. */
+  readonly home?: string
+  readonly rotations?: number
 }
 
-export interface RevisionKeys {
+interface RevisionKeys extends Placement {
   readonly snapshotKey: Uint8Array
-  /** A function unwraps it, which most entries of a directory never need. */
+  /** A function unwraps it. */
   readonly temporalKey?: Uint8Array | (() => Uint8Array)
   readonly label?: Uint8Array
   readonly header?: Header
-  readonly slot?: Slot
-  readonly rotations?: number
-  /** For a revision reached through history: the later one that the walk began at. */
-  readonly successor?: Revision
 }
 
-/** One stored revision of a private node, and the keys to it. */
+/** What a cached node costs beyond its block's length. */
+const NODE_OVERHEAD_BYTES = 1000
+
 export class Revision implements NodeRef {
   readonly id: Link
   readonly snapshotKey: Uint8Array
-  readonly slot: Slot | undefined
+  readonly home: string | undefined
   readonly rotations: number
   readonly #keyring: RevisionSource
-  readonly #successor: Revision | undefined
-  #temporalKey: RevisionKeys['temporalKey']
-  #label: Uint8Array | undefined
+  readonly #keys: RevisionKeys
   #header: Header | undefined
+  #lineage: Lineage<Revision> | undefined
 
   constructor(keyring: RevisionSource, id: Link, keys: RevisionKeys) {
     this.#keyring = keyring
     this.id = id
+    this.#keys = keys
     this.snapshotKey = keys.snapshotKey
-    this.slot = keys.slot
+    this.home = keys.home
     this.rotations = keys.rotations ?? 0
-    this.#successor = keys.successor
-    this.#temporalKey = keys.temporalKey
-    this.#label = keys.label
     this.#header = keys.header
   }
 
-  static of(
-    keyring: RevisionSource,
-    { id, temporalKey: key }: KeyedLink,
-    more?: Partial<RevisionKeys>,
-  ): Revision {
-    return new Revision(keyring, id, { ...more, temporalKey: key, snapshotKey: snapshotKey(key) })
+  static of(keyring: RevisionSource, link: KeyedLink, more?: Partial<RevisionKeys>): Revision {
+    const key = link.temporalKey
+    return new Revision(keyring, link.id, { ...more, temporalKey: key, snapshotKey: snapshotKey(key) })
   }
 
   get isTemporal(): boolean {
-    return this.#temporalKey !== undefined
+    return this.#keys.temporalKey !== undefined
   }
 
-  /** Only for a temporal revision, as are `header` and `label`. */
+  /** Only for a temporal revision, as are `path` and `header`. */
   get temporalKey(): Uint8Array {
-    if (typeof this.#temporalKey === 'function') this.#temporalKey = this.#temporalKey()
-    return this.#temporalKey!
+    const key = this.#keys.temporalKey!
+    return typeof key === 'function' ? key() : key
+  }
+
+  get path(): Path {
+    const path = this.#keys.path!
+    return typeof path === 'function' ? path() : path
+  }
+
+  get placement(): Placement {
+    return { path: this.#keys.path, home: this.home, rotations: this.rotations }
   }
 
   get knownLabel(): Uint8Array | undefined {
-    return this.#label
+    return this.#keys.label
+  }
+
+  at(path: Path): Revision {
+    return path === this.path ? this : this.placed({ path })
+  }
+
+  placed(placement: Placement): Revision {
+    return new Revision(this.#keyring, this.id, { ...this.#keys, header: this.#header, ...placement })
   }
 
   async label(): Promise<Uint8Array> {
-    return (this.#label ??= this.#keyring.revisionName(await this.header()).label)
+    return this.knownLabel ?? this.#keyring.revisionName(await this.header()).label
   }
 
   async header(): Promise<Header> {
-    return this.#header ?? this.#loadHeader((await this.load()).header)
+    return (this.#header ??= await this.#headerIn(await this.#unseal()))
   }
 
   async load(): Promise<PrivateNode> {
-    const cached = this.#keyring.nodes.get(this.#cacheKey)
+    const { nodes } = this.#keyring
+    const cached = nodes.get(this)
     if (cached) return cached
-    const sealed = await this.#keyring.blocks.get(this.id)
-    const plain = unseal(this.snapshotKey, sealed)
-    if (!plain) throw blockError('INVALID_DATA', this.id, 'does not open with the key that links to it')
-    const block = decodePrivateBlock(plain, this.id)
-    const memo = this.isTemporal
-      ? this.#keyring.memos?.openMemo(block.memo, block.header, this.id)
-      : undefined
-    return this.remember(block, await this.#entriesOf(block), memo, sealed.length)
+    const unsealed = await this.#unseal()
+    const home = this.isTemporal && unsealed.block.entries.size > 0 ? trackOf(await this.header()) : undefined
+    const node = nodes.get(this) ?? this.#nodeOf(unsealed, home)
+    nodes.set(this, node, 2 * unsealed.bytes + NODE_OVERHEAD_BYTES)
+    return node
   }
 
-  remember(
-    block: PrivateBlock,
-    entries: PrivateNode['entries'],
-    memo: Memo | undefined,
-    blockBytes: number,
-  ): PrivateNode {
-    const conflicts = block.conflicts.map(
-      (loser) => new Revision(this.#keyring, loser.id, { snapshotKey: loser.snapshotKey }),
-    )
-    const node = { ...block, entries, conflicts, memo }
-    this.#keyring.nodes.set(this.#cacheKey, node, 2 * blockBytes)
-    return node
+  /** Spares decrypting a revision that was just written. */
+  remember(unsealed: Unsealed): void {
+    this.#keyring.unsealed.set(this.#cacheKey, unsealed, 2 * unsealed.bytes)
   }
 
   /** Drops the cached node, once a newer revision has replaced it. */
   forget(): void {
-    this.#keyring.nodes.delete(this.#cacheKey)
+    this.#keyring.unsealed.delete(this.#cacheKey)
+    this.#keyring.nodes.delete(this)
+  }
+
+  lineageNow(): Lineage<Revision> | undefined {
+    return this.#lineage
   }
 
   /** The parents that these keys open. A merge whose heads are out of reach counts as an ordinary version. */
-  async lineage(): Promise<Lineage<NodeRef>> {
-    if (!this.isTemporal) return { parents: [], pure: false }
-    const node = await this.load()
-    const { memo, mergeHistory } = node
-    const { met } = this.#keyring
-    met.set(this.id, this)
-    for (const entry of node.entries.values()) if (!met.get(entry.id)) met.set(entry.id, entry)
-    const links = memo?.parents ?? [...(await this.#openBacklinks()), ...this.#replaced(node)]
-    const parents = links.map((link) =>
-      Revision.of(this.#keyring, link, {
-        successor: link instanceof Revision ? link : (this.#successor ?? this),
-      }),
-    )
+  async lineage(): Promise<Lineage<Revision>> {
+    if (this.#lineage || !this.isTemporal) return this.#lineage ?? { parents: [], pure: false }
+    const parents = await this.#parents(false)
+    const { mergeHistory } = (await this.#unseal()).block
     const heads = parents.filter(({ id }) => mergeHistory?.includes(id)).sort(byId)
-    const pure = heads.length > 0 && heads.length === mergeHistory?.length && memo?.pure !== false
-    return { parents: pure ? highestFirst(heads) : parents, pure }
+    const pure = heads.length > 0 && heads.length === mergeHistory?.length
+    return (this.#lineage ??= { parents: pure ? highestFirst(heads) : parents, pure })
   }
 
-  /** The earliest state of this node's ratchet that the keyring can reach. */
-  async origin(): Promise<Ratchet> {
-    const header = await this.header()
-    if (!(await this.#statesOrigin())) {
-      await (this.slot ? this.#searchParent(this.slot, trackOf(header)) : this.#successor?.origin())
+  parentsHere(): Promise<Revision[]> {
+    return this.#parents(true)
+  }
+
+  /** All that its backlinks and `replaces` lead to. Unlike with a memo, their labels follow without loading them. */
+  async linked(onlyHere = false): Promise<Revision[]> {
+    const { block, memo } = await this.#unseal()
+    if (block.backlinks.length + block.replaces.length === 0) return []
+    const child = { id: this.id, header: await this.header(), block, path: this.path, origin: memo?.origin }
+    const found = await findParents<Revision>(child, onlyHere)
+    return found.map((parent) => Revision.of(this.#keyring, parent, parent))
+  }
+
+  async #parents(onlyHere: boolean): Promise<Revision[]> {
+    const { block, memo } = await this.#unseal()
+    if (!memo) {
+      const linked = await this.linked(onlyHere)
+      return block.parents?.flatMap((id) => linked.find((parent) => parent.id === id) ?? []) ?? linked
     }
-    return this.#keyring.earliest(header)
+    const { path } = this
+    return memo.parents
+      .filter(({ from }) => !(from && onlyHere))
+      .map((link) =>
+        Revision.of(this.#keyring, link, { path: (link.from && path.follow(link.from)) ?? path }),
+      )
   }
 
   /** With the key in it, so that a Ref which merely names a CID gets nothing that its key would not open. */
   get #cacheKey(): string {
-    return this.id + toBinary(this.isTemporal ? this.temporalKey : this.snapshotKey)
+    return this.id + toBinary(this.snapshotKey) + (this.isTemporal ? toBinary(this.temporalKey) : '')
   }
 
-  async #loadHeader(link: Link): Promise<Header> {
+  async #unseal(): Promise<Unsealed> {
+    const { blocks, memos, unsealed: cache } = this.#keyring
+    const cached = cache.get(this.#cacheKey)
+    if (cached) return cached
+    const sealed = await blocks.get(this.id)
+    const plain = unseal(this.snapshotKey, sealed)
+    if (!plain) throw blockError('INVALID_DATA', this.id, 'does not open with the key that links to it')
+    const block = decodePrivateBlock(plain, this.id)
+    const memo = this.isTemporal ? memos?.openMemo(block.memo, block.header, this.id) : undefined
+    const unsealed = { block, memo, bytes: sealed.length, childKeys: new Map() }
+    this.remember(unsealed)
+    return unsealed
+  }
+
+  async #headerIn(unsealed: Unsealed): Promise<Header> {
+    if (unsealed.header) return unsealed.header
+    const link = unsealed.block.header
     const header = decryptHeader(await this.#keyring.blocks.get(link), link, this.temporalKey)
     if (!equalBytes(temporalKey(header.ratchet), this.temporalKey)) {
       throw blockError('INVALID_DATA', link, 'holds a ratchet that does not give the key of its node')
     }
-    this.#keyring.earliest(header)
-    return (this.#header = header)
+    return (unsealed.header = header)
   }
 
-  async #entriesOf(block: PrivateBlock): Promise<Map<string, Revision>> {
+  /** The header as the node itself names it, which is not checked where the header was known beforehand. */
+  async storedHeader(): Promise<Header> {
+    return this.#headerIn(await this.#unseal())
+  }
+
+  #nodeOf(unsealed: Unsealed, home: string | undefined): PrivateNode {
+    const { block, memo } = unsealed
+    const { kind, metadata, content, marks, copyOf } = block
+    const conflicts = block.conflicts.map(
+      ({ id, snapshotKey }) => new Revision(this.#keyring, id, { snapshotKey }),
+    )
+    const list = (): Map<string, Revision> => this.#entriesOf(unsealed, home)
+    let entries: Map<string, Revision> | undefined
+    return {
+      kind,
+      metadata,
+      content,
+      marks,
+      copyOf,
+      conflicts,
+      block,
+      memo,
+      // A walk through history looks at few of the directories that it passes.
+      get entries() {
+        return (entries ??= list())
+      },
+    }
+  }
+
+  #entriesOf({ block, childKeys }: Unsealed, home: string | undefined): Map<string, Revision> {
     const entries = new Map<string, Revision>()
-    if (block.entries.size === 0) return entries
-    const home = this.isTemporal ? trackOf(this.#header ?? (await this.#loadHeader(block.header))) : undefined
     for (const [name, { id, snapshotKey, label, wrappedKey, rotations }] of block.entries) {
       const unwrapKey = (): Uint8Array => {
-        const key = unwrap(this.temporalKey, wrappedKey)
+        const key = childKeys.get(name) ?? unwrap(this.temporalKey, wrappedKey)
         if (key?.length !== 32) throw blockError('INVALID_DATA', this.id, 'holds a key that does not unwrap')
+        childKeys.set(name, key)
         return key
       }
-      const temporal =
-        home === undefined ? {} : { temporalKey: unwrapKey, slot: { parent: this, home, name } }
+      const temporal = home && { temporalKey: unwrapKey, path: () => this.path.child(name), home }
       entries.set(name, new Revision(this.#keyring, id, { snapshotKey, label, rotations, ...temporal }))
     }
     return entries
   }
-
-  /** Tells the keyring where this node's ratchet began, if the node itself shows that. */
-  async #statesOrigin(): Promise<boolean> {
-    const { memo, backlinks } = await this.load()
-    const header = await this.header()
-    this.#keyring.earliest(header)
-    if (memo && distance(memo.origin, header.ratchet) !== undefined)
-      this.#keyring.earliest({ ...header, ratchet: memo.origin })
-    return memo !== undefined || backlinks.length === 0
-  }
-
-  /** Earlier keys of a node are in the Refs of its parent's earlier revisions. */
-  async #searchParent({ parent, name }: Slot, track: string): Promise<void> {
-    if (!parent) return
-    const seen = new Set<string>([parent.id])
-    const work = [parent]
-    for (const directory of work) {
-      const entry = (await directory.load()).entries.get(name)
-      if (!entry || trackOf(await entry.header()) !== track) continue
-      if (await entry.#statesOrigin()) return
-      for (const older of (await directory.lineage()).parents) {
-        if (!seen.has(older.id)) work.push(older as Revision)
-        seen.add(older.id)
-      }
-      await breathe()
-    }
-  }
-
-  #replaced({ replaces, header }: PrivateNode): Revision[] {
-    return replaces.flatMap(({ id, proof }) => {
-      const original = this.#keyring.met.get(id)
-      const proven = original && unwrap(original.temporalKey, proof)
-      return proven && equalBytes(proven, fromBinary(header)) ? [original] : []
-    })
-  }
-
-  async #openBacklinks(): Promise<KeyedLink[]> {
-    const { backlinks } = await this.load()
-    const header = await this.header()
-    // Noted even without backlinks: another branch may link back to this revision.
-    let origin = this.#keyring.earliest(header)
-    if (backlinks.some(({ steps }) => steps > (distance(origin, header.ratchet) ?? 0)))
-      origin = await this.origin()
-    const position = distance(origin, header.ratchet) ?? 0
-    return backlinks.flatMap(({ steps, wrapped }) => {
-      if (steps === 0 || steps > position) return []
-      const key = temporalKey(advance(origin, position - steps))
-      const id = openBacklink(wrapped, key, this.id)
-      return id ? [{ id, temporalKey: key }] : []
-    })
-  }
-}
-
-/** rs-wnfs leaves backlinks on a moved node that no key opens. */
-export function openBacklink(wrapped: Uint8Array, key: Uint8Array, node: Link): Link | undefined {
-  const plain = unwrap(key, wrapped)
-  return (
-    plain && decodeCbor(plain, node, 'a node with valid backlinks', (value) => asLink(value, 'each backlink'))
-  )
 }

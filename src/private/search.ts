@@ -1,15 +1,29 @@
-/** Finding a node's newest revisions in a forest. */
-import type { Link } from '../blocks/link.ts'
+/** Finding a node's revisions in a forest, by deriving their labels. */
+import { toBinary } from '../blocks/bytes.ts'
+import { type Link, linkFor, RAW } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
-import { unseal } from '../crypto/index.ts'
+import { blake3, unseal } from '../crypto/index.ts'
 import type { Forest } from './forest/forest.ts'
-import type { Header } from './keys/header.ts'
 import type { Keyring } from './keyring.ts'
-import { advance, snapshotKey, temporalKey } from './keys/ratchet.ts'
-import { openBacklink, Revision, type RevisionKeys } from './revision.ts'
+import { type Header, trackOf } from './keys/header.ts'
+import { advance, distance, type Ratchet, snapshotKey, temporalKey } from './keys/ratchet.ts'
+import { openBacklink } from './parents.ts'
+import { type Placement, Revision } from './revision.ts'
 
-/** What revisions of one node share with the entry that led to it. */
-export type Placement = Pick<RevisionKeys, 'slot' | 'rotations'>
+export interface TipSearch {
+  readonly from: Header
+  readonly placement: Placement
+  /** Revisions of the track that count already. */
+  readonly known?: readonly Revision[]
+  /** Whether a revision counts. One that does not supersedes nothing. */
+  readonly accepts: (revision: Revision) => Promise<boolean>
+}
+
+/** A node, and all the links under which its bytes are filed: a host can file them again under another hash. */
+interface Filed {
+  readonly revision: Revision
+  readonly links: readonly Link[]
+}
 
 export class RevisionSearch {
   readonly #keyring: Keyring
@@ -25,24 +39,12 @@ export class RevisionSearch {
   }
 
   /** The nodes at one revision. Its other values are headers, or are not meant for this key. */
-  async nodesAt(header: Header, placement?: Placement): Promise<Revision[]> {
-    const key = temporalKey(header.ratchet)
-    const { label } = this.#keyring.revisionName(header)
-    const nodes: Revision[] = []
-    for (const id of await this.#forest.get(label)) {
-      const isNode = unseal(snapshotKey(key), await this.#keyring.blocks.get(id))
-      if (isNode)
-        nodes.push(Revision.of(this.#keyring, { id, temporalKey: key }, { ...placement, label, header }))
-    }
-    return nodes
+  async nodesAt(header: Header, placement: Placement): Promise<Revision[]> {
+    return (await this.#filedAt(header, placement)).map(({ revision }) => revision)
   }
 
-  /**
-   * Where nothing forked, revisions are one line without gaps, and its end takes a logarithmic search.
-   * Finds nothing if the start itself shows a fork, as a longer branch would then hide the reader's own.
-   */
-  async newest(from: Header, placement?: Placement): Promise<Revision[] | undefined> {
-    if ((await this.values(from)).length > 2) return undefined
+  /** The last revision that a logarithmic search finds. Where nothing forked, it descends from all others. */
+  async last(from: Header): Promise<Header> {
     let last = from
     const tryJump = async (steps: number): Promise<boolean> => {
       const further = ahead(last, steps)
@@ -53,37 +55,112 @@ export class RevisionSearch {
     let steps = 1
     while (await tryJump(steps)) steps *= 2
     while ((steps /= 2) >= 1) await tryJump(steps)
-    return this.nodesAt(last, placement)
+    return last
   }
 
-  /** Every revision from `from` on that no later one links back to, however early its branch ended. */
-  async tips(from: Header, placement?: Placement): Promise<Revision[]> {
-    // A label holds a header and a node. Up to the first that holds more, only the last node counts.
-    let sinceFork: Header[] = []
-    let hasForked = false
-    for (let header = from; ; header = ahead(header, 1)) {
-      const { length } = await this.values(header)
-      if (length === 0) break
-      if (!hasForked) sinceFork = []
-      hasForked ||= length > 2
-      sinceFork.push(header)
-      await breathe()
-    }
-    const tips = new Map<Link, Revision>()
-    const keys = sinceFork.map(({ ratchet }) => temporalKey(ratchet))
-    for (const [position, header] of sinceFork.entries()) {
-      for (const revision of await this.nodesAt(header, placement)) {
-        for (const { steps, wrapped } of (await revision.load()).backlinks) {
+  /** The revisions that count, are not known, and that no other which counts links back to. */
+  async tips({ from, placement, known = [], accepts }: TipSearch): Promise<Revision[]> {
+    const headers = await this.#headersFrom(from, known)
+    const keys = headers.map(({ ratchet }) => temporalKey(ratchet))
+    const covered = new Set(known.map(({ id }) => id))
+    const tips: Revision[] = []
+    for (let position = headers.length - 1; position >= 0; position--) {
+      for (const { revision, links } of await this.#filedAt(headers[position], placement)) {
+        if (!links.some((link) => covered.has(link))) {
+          if (!(await accepts(revision))) continue
+          tips.push(revision)
+        }
+        for (const { steps, wrapped } of position > 0 ? (await revision.load()).block.backlinks : []) {
           const older =
             steps > 0 && steps <= position && openBacklink(wrapped, keys[position - steps], revision.id)
-          if (older) tips.delete(older)
+          if (older) covered.add(older)
         }
-        tips.set(revision.id, revision)
       }
       await breathe()
     }
-    return [...tips.values()]
+    return tips
   }
+
+  /** The first revision of the node that can be reached. */
+  async origin(revision: Revision): Promise<Header> {
+    const header = await revision.header()
+    // Release 0.1.0 could leave a late state in a memo.
+    const isFirst = async (ratchet: Ratchet): Promise<boolean> => {
+      const [node] = await this.nodesAt({ ...header, ratchet }, revision.placement)
+      return (await node?.load().catch(() => undefined))?.block.backlinks.length === 0
+    }
+    return { ...header, ratchet: await earliestState(revision, isFirst) }
+  }
+
+  /** Up to the first free label. A host can leave gaps, so the known revisions are reached in any case. */
+  async #headersFrom(from: Header, known: readonly Revision[]): Promise<Header[]> {
+    let least = 0
+    for (const revision of known)
+      least = Math.max(least, distance(from.ratchet, (await revision.header()).ratchet) ?? 0)
+    const headers: Header[] = []
+    for (
+      let next = from;
+      headers.length < least || (await this.values(next)).length > 0;
+      next = ahead(next, 1)
+    ) {
+      headers.push(next)
+      await breathe()
+    }
+    return headers
+  }
+
+  async #filedAt(header: Header, placement: Placement): Promise<Filed[]> {
+    const key = temporalKey(header.ratchet)
+    const { label } = this.#keyring.revisionName(header)
+    const byBytes = new Map<Link, { bytes: Uint8Array; links: Link[] }>()
+    for (const link of await this.#forest.get(label)) {
+      const bytes = await this.#keyring.blocks.get(link)
+      if (!unseal(snapshotKey(key), bytes)) continue
+      const own = linkFor(RAW, bytes)
+      byBytes.set(own, { bytes, links: [...(byBytes.get(own)?.links ?? []), link] })
+    }
+    const filed: Filed[] = []
+    for (const [own, { bytes, links }] of byBytes) {
+      const open = (id: Link): Revision =>
+        Revision.of(this.#keyring, { id, temporalKey: key }, { ...placement, label, header })
+      const id =
+        links.length === 1 && links[0] === own ? own : await writersLink(open(links[0]), bytes, links)
+      if (id) filed.push({ revision: open(id), links })
+    }
+    return filed
+  }
+}
+
+/** We hash with SHA2-256 and rs-wnfs mostly with BLAKE3. Nothing if all the links are a host's. */
+async function writersLink(
+  node: Revision,
+  bytes: Uint8Array,
+  links: readonly Link[],
+): Promise<Link | undefined> {
+  const isOurs = (await node.load().catch(() => undefined))?.block.memo !== undefined
+  if (isOurs) return links.find((link) => link === linkFor(RAW, bytes))
+  const digest = toBinary(blake3(bytes))
+  return links.find((link) => link.endsWith(digest)) ?? links[0]
+}
+
+/** The earliest state of a revision's ratchet that its path has had, or that a memo gives which `isFirst` believes. */
+export async function earliestState(
+  revision: Revision,
+  isFirst: (state: Ratchet) => boolean | Promise<boolean>,
+): Promise<Ratchet> {
+  const header = await revision.header()
+  let earliest = header.ratchet
+  const isOrigin = async (entry: Revision): Promise<boolean> => {
+    const found = await entry.header()
+    if (trackOf(found) !== trackOf(header)) return false
+    const { memo, block } = await entry.load()
+    for (const state of [found.ratchet, memo?.origin])
+      if (state && distance(state, earliest)) earliest = state
+    return block.backlinks.length === 0 || (memo !== undefined && isFirst(earliest))
+  }
+  if (await isOrigin(revision)) return earliest
+  for await (const entry of revision.path.entries) if (await isOrigin(entry)) break
+  return earliest
 }
 
 export function ahead(header: Header, steps: number): Header {

@@ -66,7 +66,6 @@ const linksOf = (refs: readonly NodeRef[]): Link[] => refs.map(({ id }) => id as
 
 /** Serves `/public` and `/exchange`. */
 export class PublicSection implements Section {
-  readonly epoch = 'public'
   readonly blocks: Blocks
 
   constructor(blocks: Blocks) {

@@ -1,5 +1,6 @@
 /** The public types of whole roots: their settings, and comparing, diffing and merging them. */
 import type { CID } from 'multiformats/cid'
+import type { WnfsError } from '../blocks/errors.ts'
 import type { TaskOptions } from '../blocks/task.ts'
 import type { Change } from '../merge/diff.ts'
 import type { OverruledMove } from '../merge/report.ts'
@@ -89,6 +90,10 @@ export interface MergeResult {
   resurrected: string[]
   /** Moves that lost to another move. */
   overruled: OverruledMove[]
+  /** Paths that a holder wrote, and whose folder was moved, rotated or deleted before the owner had recorded that. */
+  unapplied: string[]
+  /** Private revisions that do not count, since they are invalid or not whole. Each error has the `path` and `cid`. */
+  rejected: WnfsError[]
 }
 
 export type Order = 'InSync' | 'Ahead' | 'Behind' | 'DivergedAt'

@@ -2,17 +2,17 @@
 import type { Link } from '../blocks/link.ts'
 import type { Task } from '../blocks/task.ts'
 import { headsOf } from '../history/graph.ts'
-import { appendEntry, forestHash, LogRef } from '../history/log.ts'
+import { LogRef } from '../history/log.ts'
 import { highestFirst } from '../history/stored-version.ts'
 import type { Metadata } from '../tree/metadata.ts'
 import { Draft } from '../tree/draft.ts'
 import type { NodeRef } from '../tree/node.ts'
-import { MergeReport } from '../merge/report.ts'
-import type { Forest, ForestPair } from '../private/forest/forest.ts'
+import type { ForestPair } from '../private/forest/forest.ts'
+import { stageLogEntry } from '../private/log/entry.ts'
 import { Recorder } from '../private/recorder.ts'
 import type { Revision } from '../private/revision.ts'
-import { PrivateSection } from '../private/section.ts'
-import { createTree, isLogged, type PrivateTree } from '../private/tree.ts'
+import type { PrivateSection } from '../private/section.ts'
+import { createTree, type PrivateTree, treeAfter } from '../private/tree.ts'
 import { prettyTree } from '../public/pretty.ts'
 import type { Settings } from './api.ts'
 import type { Editor } from './editor.ts'
@@ -69,22 +69,24 @@ async function commitPrivate(
   written: readonly WrittenTree[],
   task: Task | undefined,
 ): Promise<{ links: Partial<RootFields>; tree: PrivateTree | undefined }> {
-  const { workspace, root } = base
   const [{ section, ref }] = written
+  const { keyring, ledger } = section
   const { tops, pairs } = await recordAll(written, task)
-  const forest = await section.state.forest.insert([...shares, ...pairs])
-  // Two keys may lead to one node, so each tree's writes are side writes to the other.
-  const isAlone = written.length === 1
-  const linear = section.state.linear && isAlone
-  const tree = isAlone ? treeAfter(section, { forest, linear }, tops[0]) : undefined
+  const added = [...shares, ...pairs]
+  // Two keys may lead to one node, so each tree's writes are side writes to the other, which only a search finds.
+  const isKnown = written.length === 1 && ledger!.isComplete
+  const known = isKnown
+    ? { keyring, ledger: ledger!, top: tops[0], receipt: await section.forest.receiptFor(added) }
+    : undefined
+  const forest = await section.forest.insert(added)
   const forced = ref instanceof Draft && ref.marks.forced === true
-  const privateLog = logEntry(workspace, forest, tree, {
-    previous: await logParents(base, forced),
-    forced,
-    linear,
-    unlogged: !(await isLogged(workspace.blocks, root)),
-  })
-  return { links: { forest: forest.link, privateLog, loggedForest: undefined }, tree }
+  const entry = { forest: forest.link, previous: await logParents(base, forced), forced }
+  const links = {
+    forest: forest.link,
+    privateLog: await stageLogEntry(keyring, entry, known),
+    loggedForest: undefined,
+  }
+  return { links, tree: known && treeAfter(known, forest) }
 }
 
 async function recordAll(
@@ -108,32 +110,6 @@ async function logParents({ workspace, root }: Snapshot, forced: boolean): Promi
   return highestFirst(await headsOf(new LogRef(workspace.blocks, root.privateLog))).map(({ id }) => id)
 }
 
-function treeAfter(
-  section: PrivateSection,
-  change: { forest: Forest; linear: boolean },
-  top: Revision,
-): PrivateTree {
-  return {
-    section: new PrivateSection(section.owner, { ...section.state, ...change }),
-    ref: top,
-    report: new MergeReport(),
-  }
-}
-
-function logEntry(
-  { blocks }: Workspace,
-  forest: Forest,
-  tree: PrivateTree | undefined,
-  entry: { previous: Link[]; forced: boolean; linear: boolean; unlogged: boolean },
-): Link {
-  const hash = forestHash(forest.link)
-  const bookmark = tree?.section.owner.memos!.sealBookmark(
-    { top: tree.ref as Revision, epochs: tree.section.state.epochs, linear: entry.linear },
-    { hash, previous: entry.previous },
-  )
-  return appendEntry(blocks, { ...entry, hash, bookmark })
-}
-
 /** Stages the first root of a new file system. */
 export async function firstCommit(
   workspace: Workspace,
@@ -142,17 +118,15 @@ export async function firstCommit(
 ): Promise<Snapshot> {
   const applyDeletes = deletes === 'apply'
   const empty = workspace.publicSection.seal(new Draft({ kind: 'directory', metadata }, [])).id
-  const tree = await createTree(workspace.blocks, metadata, applyDeletes)
-  const { forest } = tree.section.state
-  workspace.keyrings.set(PRIVATE, tree.section.owner)
-  const privateLog = logEntry(workspace, forest, tree, {
-    previous: [],
-    forced: false,
-    linear: true,
-    unlogged: false,
-  })
+  const { written, forest } = await createTree(workspace.blocks, metadata)
+  workspace.keyrings.set(PRIVATE, written.keyring)
+  const privateLog = await stageLogEntry(
+    workspace,
+    { forest: forest.link, previous: [], forced: false },
+    written,
+  )
   const fields = { public: empty, exchange: empty, forest: forest.link, privateLog, applyDeletes }
   const snapshot = new Snapshot(workspace, await finishRoot(workspace, fields, [], pretty))
-  snapshot.adopt(tree)
+  snapshot.adopt(treeAfter(written, forest))
   return snapshot
 }

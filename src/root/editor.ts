@@ -114,7 +114,7 @@ function withoutNoOps(ref: NodeRef): NodeRef {
       (!(settled instanceof Draft) && settled.id === base!.entries.get(name)?.id)
   })
   if (!base || !isSame || ref.marks.forced || ref.conflicts.length !== base.conflicts.length) return ref
-  if (ref.content?.fingerprint !== base.content?.fingerprint) return ref
+  if (ref.content?.fingerprint !== base.content?.fingerprint || ref.mends) return ref
   // Content that was written and then written back differs in its time alone.
   const metadata =
     ref.content === base.content ? ref.metadata : { ...ref.metadata, modified: base.metadata.modified }

@@ -9,19 +9,17 @@ import { Task } from '../blocks/task.ts'
 import { mergeLogs } from '../history/log.ts'
 import { type MergeRules, mergeTrees } from '../merge/merge.ts'
 import { sortNames } from '../tree/names.ts'
-import { Draft } from '../tree/draft.ts'
 import { MergeReport, type OverruledMove } from '../merge/report.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { loadAt } from '../tree/walk.ts'
 import { Forest } from '../private/forest/forest.ts'
-import { openTree } from '../private/tree.ts'
 import type { DeletePolicy, MergeOptions, MergeResult } from './api.ts'
 import { checkIncoming, isTrueTop } from './claims.ts'
 import { commit, finishRoot } from './commit.ts'
-import { conflictsBelow } from './conflicts.ts'
 import { Editor } from './editor.ts'
-import { EXCHANGE, find, parsePath, PRIVATE, PUBLIC, type Trees } from './paths.ts'
-import { loadRoot, type Root, type RootFields, samePrivate } from './root-block.ts'
+import { mergePrivateTrees } from './merge-private.ts'
+import { EXCHANGE, PRIVATE, PUBLIC } from './paths.ts'
+import { loadRoot, type Root, type RootFields } from './root-block.ts'
 import { settleConflicts } from './settle-conflicts.ts'
 import { Snapshot, Workspace } from './snapshot.ts'
 
@@ -69,7 +67,8 @@ export async function mergeInto(
   const roots = [base.root, ...others]
   const { united, rules, report } = await mergeWithoutKeys(base, roots, options.deletes, task)
   const editor = new Editor(united, noClock)
-  const reports = [report, ...(await mergePrivateTrees(editor, base, rules))]
+  const { reports: privateReports, ...leftOut } = await mergePrivateTrees(editor, base, others, rules)
+  const reports = [report, ...privateReports]
 
   const conflicted = sortNames(new Set(reports.flatMap((found) => found.conflicted)))
   const conflicts = await settleConflicts(editor, base, conflicted, options.resolve, task)
@@ -78,7 +77,7 @@ export async function mergeInto(
   const resurrected = sortNames(new Set(reports.flatMap((found) => [...found.resurrected])))
   const overruled = inPathOrder(reports.flatMap((found) => found.overruled))
   const next = await commit(editor, task)
-  return { next, result: { root: toCid(next.root.link), conflicts, resurrected, overruled } }
+  return { next, result: { root: toCid(next.root.link), conflicts, resurrected, overruled, ...leftOut } }
 }
 
 /** Each once: several heads may have made the same move. */
@@ -108,36 +107,6 @@ async function mergeWithoutKeys(
   const rules = { applyDeletes, oneOff: applyDeletes !== around.applyDeletes, task }
   const merged = { ...around, public: await mergeSection(workspace, roots, 'public', rules, report) }
   return { united: base.movedTo(await finishRoot(workspace, merged, roots)), rules, report }
-}
-
-/** Opens the united forest with each key, which merges that key's tree. Only a one-off policy is recorded. */
-async function mergePrivateTrees(
-  editor: Editor,
-  before: Snapshot,
-  rules: MergeRules,
-): Promise<MergeReport[]> {
-  const { base: united } = editor
-  if (samePrivate(before.root, united.root)) return []
-  const { task, oneOff, applyDeletes } = rules
-  const reports: MergeReport[] = []
-  for (const [path, keyring] of united.workspace.keyrings) {
-    const oneOffApply = oneOff ? applyDeletes : undefined
-    const tree = await openTree(keyring, united.root, { path, oneOffApply, task })
-    if (!oneOff) united.adopt(tree)
-    else if (tree.ref instanceof Draft) editor.replaceTree(path, tree)
-    reports.push(tree.report)
-    if (tree.section.epoch !== (await before.privateTree(path)).section.epoch)
-      reports.push(await clashesOfSideWrites(editor, path, task))
-  }
-  return reports
-}
-
-/** Side writes can clash anywhere without a parent knowing, so the whole tree is looked through. */
-async function clashesOfSideWrites(trees: Trees, top: string, task: Task | undefined): Promise<MergeReport> {
-  const report = new MergeReport()
-  for (const { ref, path } of await conflictsBelow(await find(trees, parsePath(top)), task))
-    if (ref instanceof Draft) report.conflicted.push(path)
-  return report
 }
 
 /** All of a merged root but its public tree. */

@@ -5,14 +5,14 @@ import { sameIds } from '../history/graph.ts'
 import { sameContent } from '../tree/content.ts'
 import { sameApartFromTimes, sameMetadata, setValue } from '../tree/metadata.ts'
 import { Draft, isOpen } from '../tree/draft.ts'
-import type { NodeRef } from '../tree/node.ts'
-import { childOf, type Section, type Subtree } from '../tree/section.ts'
-import { checkFits, countEntries, depthOf, loadAt, walkTree } from '../tree/walk.ts'
+import type { Content, NodeRef, TreeNode } from '../tree/node.ts'
+import type { Section, Subtree } from '../tree/section.ts'
+import { checkFits, countEntries, depthOf, loadAt } from '../tree/walk.ts'
 import type { MetadataPatch, MoveOptions } from './api.ts'
 import { conflictsBelow } from './conflicts.ts'
 import type { Editor } from './editor.ts'
 import { type Input, patched } from './input.ts'
-import { existing, find, isWithin, type Path, type Trees } from './paths.ts'
+import { existing, find, isWithin, type Path } from './paths.ts'
 
 export interface FileWrite {
   readonly input: Input
@@ -34,18 +34,35 @@ export async function writeFile(
   const content = await input.store(section, task)
   if (!found) return editor.put(trail, new Draft({ kind: 'file', metadata, content }, []))
 
-  // Old content that cannot be read is different content: writing over it is how a file is mended.
-  const isSame = await sameContent(section, content, found.node.content!).catch(() => false)
+  const isSame = await hasContent(section, found.node, content)
   if (isSame && sameMetadata(metadata, found.node.metadata)) return
   const draft = Draft.editing(found.ref, found.node)
   draft.metadata = metadata
   if (!isSame) {
     if (!patch || !Object.hasOwn(patch, 'modified'))
       setValue(metadata, 'modified', editor.now() ?? metadata.modified)
+    draft.mends ||= content.fingerprint === found.node.content!.fingerprint
     draft.content = content
     draft.conflicts = []
   }
   editor.put(trail, draft)
+}
+
+/** Old content that cannot be read, or that has rivals, is different content: writing over it mends the file. */
+async function hasContent(
+  section: Section,
+  file: TreeNode,
+  content: Content,
+  from = section,
+): Promise<boolean> {
+  try {
+    return (
+      (await sameContent(section, file.content!, content, from)) &&
+      !(await section.isContested?.(file.content!))
+    )
+  } catch {
+    return false
+  }
 }
 
 export async function makeDirectory(editor: Editor, path: Path): Promise<void> {
@@ -128,7 +145,7 @@ export async function mirror(
 ): Promise<NodeRef> {
   const { into, from, task, time } = how
   const isShared = into.owner === from.owner
-  if (isShared && current?.id === source.id && !into.current) return current
+  if (isShared && current?.id === source.id) return current
   task.step(0, path)
   await breathe()
   const wanted = await loadAt(source, path)
@@ -145,15 +162,15 @@ export async function mirror(
 
   const { content } = wanted
   if (content) {
-    if (isSame && (await sameContent(into, old!.content!, content, from).catch(() => false))) return current!
+    if (isSame && (await hasContent(into, old!, content, from))) return current!
     draft.content = isShared ? content : await into.writeContent(from.readContent(content, 0, Infinity), task)
     if (time !== undefined) draft.metadata = { ...wanted.metadata, modified: time }
     return draft
   }
   isSame &&= old!.entries.size === wanted.entries.size
-  for (const name of wanted.entries.keys()) {
-    const oldChild = old && (await childOf(into, old, name))
-    const child = await mirror(how, oldChild, (await childOf(from, wanted, name))!, `${path}/${name}`)
+  for (const [name, entry] of wanted.entries) {
+    const oldChild = old?.entries.get(name)
+    const child = await mirror(how, oldChild, entry, `${path}/${name}`)
     draft.setEntry(name, child)
     isSame &&= child === oldChild
   }
@@ -174,17 +191,4 @@ export async function rotate(editor: Editor, path: Path): Promise<void> {
   if (!found.section.relocate) throw pathError('INVALID_PATH', path.text, 'is not private, and has no keys')
   await countEntries(found.ref, path.text)
   editor.put(found, await found.section.relocate(found.ref))
-}
-
-/** The paths at or below a private path whose stored Refs lag behind what a reader sees. */
-export async function unrecorded(trees: Trees, path: Path): Promise<string[]> {
-  const found = await find(trees, path)
-  const lagging = found.chain.some(({ ref }) => ref instanceof Draft) ? [path.text] : []
-  const entries = new Map<string, string>()
-  await walkTree(found, path.text, ({ path: below, ref, node }) => {
-    if (below !== path.text && entries.get(below) !== ref.id) lagging.push(below)
-    entries.delete(below)
-    for (const [name, { id }] of node.entries) entries.set(`${below}/${name}`, id)
-  })
-  return lagging
 }

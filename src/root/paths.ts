@@ -2,7 +2,7 @@
 import { pathError, withPath, WnfsError } from '../blocks/errors.ts'
 import { checkName } from '../tree/names.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
-import { childOf, type Section, type Subtree } from '../tree/section.ts'
+import type { Section, Subtree } from '../tree/section.ts'
 import { checkDepth } from '../tree/walk.ts'
 
 export const PUBLIC = '/public'
@@ -91,7 +91,7 @@ export async function follow(trees: Trees, path: Path): Promise<Trail> {
     let last: Located = { ref: top, node: top.loadNow?.() ?? (await top.load()) }
     const chain = [last]
     for (const name of path.names) {
-      const ref = section.current ? await childOf(section, last.node, name) : last.node.entries.get(name)
+      const ref = last.node.entries.get(name)
       if (!ref) return { path, section, chain, found: undefined }
       chain.push((last = { ref, node: ref.loadNow?.() ?? (await ref.load()) }))
     }

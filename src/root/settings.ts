@@ -26,7 +26,7 @@ async function withMergesKept(base: Snapshot, now: () => number): Promise<Snapsh
   const editor = new Editor(base, now)
   for (const top of base.workspace.keyrings.get(PRIVATE)?.memos ? [PUBLIC, PRIVATE] : [PUBLIC]) {
     const { section, ref } = await base.tree(top)
-    if ((await ref.lineage()).pure)
+    if (ref instanceof Draft || (await ref.lineage()).pure)
       editor.replaceTree(top, { section, ref: new Draft(await ref.load(), [ref]) })
   }
   return commit(editor)

@@ -72,7 +72,7 @@ export class Snapshot implements Trees {
 
   /** Spares opening a tree that was just written. */
   adopt(tree: PrivateTree): void {
-    this.#privateTrees.set(tree.section.owner, Promise.resolve(tree))
+    this.#privateTrees.set(tree.section.keyring, Promise.resolve(tree))
   }
 
   keyring(top: string): Keyring {

@@ -62,6 +62,8 @@ export interface SyncResult extends Counters {
   conflicts: Conflict[]
   resurrected: string[]
   overruled: OverruledMove[]
+  unapplied: string[]
+  rejected: WnfsError[]
   setAside: SetAside[]
   /** Remotes that failed while another succeeded. When all fail, `sync` throws. */
   failed: { remote: string; error: WnfsError }[]

@@ -34,6 +34,8 @@ export class Draft implements NodeRef, TreeNode {
   sealed = false
   /** What an edit started from, to tell in the end whether it changed anything. */
   base: TreeNode | undefined
+  /** Whether it was given anew the very content that its node claimed to have. */
+  mends = false
   #ownEntries: Map<string, NodeRef> | undefined
 
   constructor(node: Pick<TreeNode, 'kind' | 'metadata'> & Partial<TreeNode>, parents: readonly NodeRef[]) {

@@ -1,7 +1,7 @@
 /** What a section does for the code above it, so that one merge, diff and editor serve public and private trees. */
 import type { Task } from '../blocks/task.ts'
 import type { Draft } from './draft.ts'
-import type { Content, NodeRef, TreeNode } from './node.ts'
+import type { Content, NodeRef } from './node.ts'
 
 /** Whole, in pieces or as a stream. */
 export type Bytes = Uint8Array | Uint8Array[] | AsyncIterable<Uint8Array>
@@ -9,8 +9,6 @@ export type Bytes = Uint8Array | Uint8Array[] | AsyncIterable<Uint8Array>
 export interface Section {
   /** Sections with one owner can take each other's nodes and contents as they are. */
   readonly owner: object
-  /** Sections with one epoch show the same tree below equal ids. */
-  readonly epoch: string
   /** Takes ownership of bytes given whole or in pieces. Chunks of a stream are copied. */
   writeContent(bytes: Bytes, task: Task): Promise<Content>
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array>
@@ -22,8 +20,10 @@ export interface Section {
 
   // A private node has an identity apart from its content, which these keep in order.
 
-  /** The entry with all that was written to it without its parent's knowledge. */
-  current?(entry: NodeRef): Promise<NodeRef>
+  /** Whether what the content reads as could depend on more than its node, so that it is worth writing again. */
+  isContested?(content: Content): Promise<boolean>
+  /** The same versions, without the keys that only later ones show. A base is a function of its heads alone. */
+  inThemselves?(heads: readonly NodeRef[]): readonly NodeRef[]
   /** The node to file under a new name. */
   relocate?(ref: NodeRef): Promise<NodeRef>
   /** As `relocate`, for a copy, which no merge may take for the node itself. */
@@ -42,8 +42,6 @@ export interface Contest {
   readonly heads: readonly NodeRef[]
   /** The entries that were at the node's path already. */
   readonly offered: readonly NodeRef[]
-  /** Those that were elsewhere, whose holders must not follow. */
-  readonly displaced?: readonly NodeRef[]
   readonly withdrawals?: readonly Withdrawal[]
 }
 
@@ -57,6 +55,8 @@ export interface Withdrawal {
 export interface Succession {
   /** The offered entries that the merged node may stand in for. */
   readonly peers: readonly NodeRef[]
+  /** Those that can be the merged node as they are, if they say the same. */
+  readonly heirs: readonly NodeRef[]
   readonly rotations: number
   readonly identities?: readonly string[]
 }
@@ -67,33 +67,18 @@ export interface Subtree {
   readonly ref: NodeRef
 }
 
-/** The section as its Refs stood when they were written, for reading the past. */
-export function pinned(section: Section, owner = section.owner): Section {
+/** The section for reading only. With another owner, what is taken from it is copied. */
+export function reading(section: Section, owner = section.owner): Section {
   return {
     owner,
-    epoch: 'pinned',
     writeContent: (bytes, task) => section.writeContent(bytes, task),
     readContent: (content, start, end) => section.readContent(content, start, end),
     sizeOf: (content) => section.sizeOf(content),
-    seal: (draft) => section.seal(draft),
+    seal: (draft) => Object.assign(draft, { sealed: true }),
   }
 }
 
 /** The section for working a merge out in memory. It stages nothing, and chooses no keys. */
 export function unstored(section: Section): Section {
-  return {
-    ...pinned(section),
-    seal: (draft) => Object.assign(draft, { sealed: true }),
-    current: section.current?.bind(section),
-    identitiesOf: section.identitiesOf?.bind(section),
-  }
-}
-
-export async function childOf(
-  section: Section,
-  directory: TreeNode,
-  name: string,
-): Promise<NodeRef | undefined> {
-  const entry = directory.entries.get(name)
-  return entry && section.current ? section.current(entry) : entry
+  return { ...reading(section), identitiesOf: section.identitiesOf?.bind(section) }
 }

@@ -4,7 +4,7 @@ import { LIMITS, limitError } from '../blocks/limits.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import { sortNames } from './names.ts'
 import type { NodeRef, TreeNode } from './node.ts'
-import { childOf, type Subtree } from './section.ts'
+import type { Subtree } from './section.ts'
 
 /** How many entries a walk may meet again before it checks what it is walking. */
 const TOLERATED_REPEATS = 20_000
@@ -21,6 +21,12 @@ export function loadAt(ref: NodeRef, path: string): Promise<TreeNode> {
   return ref.load().catch((error: unknown) => {
     throw withPath(error, path)
   })
+}
+
+export async function descend(top: NodeRef, names: readonly string[]): Promise<NodeRef | undefined> {
+  let ref: NodeRef | undefined = top
+  for (const name of names) ref = ref && (await ref.load()).entries.get(name)
+  return ref
 }
 
 /** Counts the paths below a node, and refuses a tree past the limits. Each distinct node is loaded once. */
@@ -90,7 +96,7 @@ export interface Visited {
 
 /** Visits a node and all below it, parents first. `visit` returns false to skip what is below a directory. */
 export async function walkTree(
-  { section, ref: top }: Subtree,
+  { ref: top }: Pick<Subtree, 'ref'>,
   topPath: string,
   visit: (visited: Visited) => boolean | void,
   task?: Task,
@@ -104,7 +110,7 @@ export async function walkTree(
     for (const name of sortNames(node.entries.keys())) {
       const childPath = `${path}/${name}`
       try {
-        await step((await childOf(section, node, name))!, childPath)
+        await step(node.entries.get(name)!, childPath)
       } catch (error) {
         throw withPath(error, childPath)
       }

@@ -33,6 +33,8 @@ describe.each(SECTIONS)('%s', (top) => {
     expect((await compare(a.blockstore, all, ab)).order).toBe('Ahead')
     expect(await a.merge(b.root, c.root)).toEqual({
       root: all,
+      unapplied: [],
+      rejected: [],
       conflicts: [],
       resurrected: [],
       overruled: [],

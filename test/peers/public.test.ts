@@ -88,6 +88,8 @@ test('a branch by wnfs merges with ours to one root in both orders', async () =>
   const reversed = await merge(fs.blockstore, [theirs, fs.root])
   expect(await fs.merge(theirs)).toEqual({
     root: reversed.root,
+    unapplied: [],
+    rejected: [],
     conflicts: [],
     resurrected: ['/public/removed'],
     overruled: [],

@@ -54,7 +54,7 @@ test('no block holds a private name or content, and the log holds no forest CID'
   ).toEqual([])
   const log = blocks.filter((block) => block.includes('wnfs/log'))
   expect(log).toHaveLength(6)
-  expect(Math.max(...log.map(({ length }) => length))).toBeLessThan(400)
+  expect(Math.max(...log.map(({ length }) => length))).toBeLessThan(600)
   expect(
     log.filter((entry) => forests.some(({ multihash }) => entry.includes(Buffer.from(multihash.digest)))),
   ).toEqual([])

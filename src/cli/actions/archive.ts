@@ -4,6 +4,7 @@ import { quote } from '../../blocks/errors.ts'
 import type { DiskStore } from '../../node/store/store.ts'
 import { readCar, type ReadCarResult, writeCar } from '../../root/archive.ts'
 import { FileSystem } from '../../fs/file-system.ts'
+import { noFindings } from '../../sync/replica/absorb.ts'
 import type { Context } from '../context.ts'
 import { UsageError, withHints } from '../failure.ts'
 import { readInput, replaceFile } from '../disk-files.ts'
@@ -54,9 +55,7 @@ export async function unpack(context: Context, name: string): Promise<void> {
   const before = await store.head.get()
   const isFirst = !before && (await startAt(store, root, key))
   const fs = isFirst ? undefined : await openHead(context, '/')
-  const result = fs
-    ? await fs.merge(root, context.task('Merging'))
-    : { root, conflicts: [], resurrected: [], overruled: [] }
+  const result = fs ? await fs.merge(root, context.task('Merging')) : { root, ...noFindings() }
 
   const outcome = isFirst ? 'created' : outcomeOf(before, root, result.root)
   await output.result({ ...result, outcome, blocks, bytes }, [

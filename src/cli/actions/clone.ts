@@ -59,12 +59,12 @@ async function findingsOf(
   for (const first of heads.length > 1 ? heads : []) {
     try {
       const fs = await FileSystem.open({ blockstore, root: first, key })
-      const { conflicts, resurrected, overruled } = await absorb(fs, heads.map(toLink), {
+      const { faults: _, ...found } = await absorb(fs, heads.map(toLink), {
         signal: context.process.signal,
       })
       // No head is this store's own.
-      for (const version of conflicts.flatMap(({ versions }) => versions)) delete version.ours
-      if (fs.root.equals(root)) return { conflicts, resurrected, overruled }
+      for (const version of found.conflicts.flatMap(({ versions }) => versions)) delete version.ours
+      if (fs.root.equals(root)) return found
     } catch (error) {
       // The clone set this head aside, or the key came with another.
       if (!isBadData(error) && !hasCode(error, 'WRONG_KEY')) throw error

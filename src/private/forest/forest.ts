@@ -2,11 +2,12 @@
 import type { Blocks } from '../../blocks/blocks.ts'
 import { equalBytes } from '../../blocks/bytes.ts'
 import { WnfsError } from '../../blocks/errors.ts'
-import { DAG_CBOR, type Link, showLink, toCid } from '../../blocks/link.ts'
+import { DAG_CBOR, type Link, linkFor, showLink, toCid } from '../../blocks/link.ts'
 import { decodeForestBlock, encodeForestBlock } from './forest-block.ts'
 import { type HamtNode, routeOf, SLOTS } from './hamt-node.ts'
 import { containsNode, findPair, overlapsNode } from './hamt-search.ts'
 import { sortedSet, uniteNodes } from './hamt-union.ts'
+import { type Receipt, receiptFor, undoReceipts } from './receipt.ts'
 import { defaultSetup, sameSetup, type Setup } from '../keys/names.ts'
 
 export { forestLinks } from './forest-block.ts'
@@ -39,6 +40,11 @@ export class Forest {
   /** Stages an empty forest. */
   static create(blocks: Blocks, setup: Setup = defaultSetup()): Forest {
     return Forest.#settle(blocks, Array.from<undefined>({ length: SLOTS }), setup, [])
+  }
+
+  /** The link of a forest that holds nothing. */
+  static emptyLink(setup: Setup): Link {
+    return linkFor(DAG_CBOR, encodeForestBlock(Array.from<undefined>({ length: SLOTS }), setup))
   }
 
   static load(blocks: Blocks, link: Link): Promise<Forest> {
@@ -80,6 +86,17 @@ export class Forest {
     const forest = Forest.#settle(this.#blocks, root, this.setup, [this])
     if (forest !== this) this.#blocks.forget(this.link)
     return forest
+  }
+
+  /** What to note of pairs that are about to be inserted, so that `linkWithout` can take them out again. */
+  receiptFor(pairs: readonly ForestPair[]): Promise<Receipt> {
+    return receiptFor(this.#blocks, this.#root, pairs)
+  }
+
+  /** The link that this forest had before the receipts' pairs came in. Nothing if one of them is not here. */
+  async linkWithout(receipts: readonly Receipt[]): Promise<Link | undefined> {
+    const root = await undoReceipts(this.#blocks, this.#root, receipts)
+    return root && linkFor(DAG_CBOR, encodeForestBlock(root, this.setup))
   }
 
   /** Whether every name and value of the other is here. */

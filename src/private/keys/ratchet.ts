@@ -64,6 +64,12 @@ export function distance(from: Ratchet, to: Ratchet): number | undefined {
   return steps >= 0 && equalBytes(keyMaterial(advance(from, steps)), keyMaterial(to)) ? steps : undefined
 }
 
+/** The steps from a state to the nearest one at this position, which are negative if that one is earlier. */
+export function stepsTo(from: Ratchet, position: number): number {
+  const half = LARGE_EPOCH / 2
+  return ((position - positionOf(from) + LARGE_EPOCH + half) % LARGE_EPOCH) - half
+}
+
 /** What a revision's keys and name derive from. */
 export function keyMaterial({ large, medium, small }: Ratchet): Uint8Array {
   return concat([large, medium, small])
@@ -108,7 +114,8 @@ function startLargeEpoch(salt: Uint8Array, previousLarge: Uint8Array): Ratchet {
   }
 }
 
-function positionOf({ mediumCounter, smallCounter }: Ratchet): number {
+/** Where a state is within its large epoch. That is no secret, and tells whoever has a nearby state how far to go. */
+export function positionOf({ mediumCounter, smallCounter }: Ratchet): number {
   return mediumCounter * MEDIUM_EPOCH + smallCounter
 }
 

@@ -16,13 +16,15 @@ import { slices } from '../protocol/block-batches.ts'
 export type Findings = Omit<MergeResult, 'root'>
 
 export function noFindings(): Findings {
-  return { conflicts: [], resurrected: [], overruled: [] }
+  return { conflicts: [], resurrected: [], overruled: [], unapplied: [], rejected: [] }
 }
 
-export function addFindings(total: Findings, { conflicts, resurrected, overruled }: Findings): void {
-  total.conflicts = total.conflicts.concat(conflicts)
-  total.resurrected = total.resurrected.concat(resurrected)
-  total.overruled = total.overruled.concat(overruled)
+export function addFindings(total: Findings, found: Findings): void {
+  total.conflicts = total.conflicts.concat(found.conflicts)
+  total.resurrected = total.resurrected.concat(found.resurrected)
+  total.overruled = total.overruled.concat(found.overruled)
+  total.unapplied = total.unapplied.concat(found.unapplied)
+  total.rejected = total.rejected.concat(found.rejected)
 }
 
 export interface Absorbed extends Findings {

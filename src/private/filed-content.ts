@@ -1,0 +1,202 @@
+/** The blocks of private content in one forest: filing and pinning them, and finding the right ones again. */
+import { equalBytes } from '../blocks/bytes.ts'
+import { asLinks, decodeCbor, encodeCbor } from '../blocks/cbor.ts'
+import { WnfsError } from '../blocks/errors.ts'
+import { type Link, RAW, toCid } from '../blocks/link.ts'
+import { breathe, checkSignal, type Task } from '../blocks/task.ts'
+import { createSha256, seal, unseal } from '../crypto/index.ts'
+import {
+  type ExternalContent,
+  InlineContent,
+  pinCountOf,
+  PINS_PER_PAGE,
+  type PrivateContent,
+} from './content.ts'
+import type { Forest, ForestPair } from './forest/forest.ts'
+import type { Keyring } from './keyring.ts'
+
+/** How many ways of choosing among rival blocks are held against a digest. Each reads the whole file. */
+const MAX_CHOICES = 64
+
+export class FiledContent {
+  readonly #keyring: Keyring
+  readonly #forest: Forest
+  /** The last page that was read, as the next block is most likely on it. */
+  #page: { link: Link; pins: readonly Link[] } | undefined
+
+  constructor(keyring: Keyring, forest: Forest) {
+    this.#keyring = keyring
+    this.#forest = forest
+  }
+
+  async size(content: PrivateContent): Promise<number> {
+    if (content instanceof InlineContent || content.size !== undefined) return content.size!
+    const last = content.blockCount - 1
+    return last < 0 ? 0 : last * content.blockContentSize + (await this.#chunk(content, last)).length
+  }
+
+  async *read(content: PrivateContent, start: number, end: number): AsyncGenerator<Uint8Array> {
+    if (content instanceof InlineContent) return yield content.data.subarray(start, end)
+    const { blockCount, blockContentSize: step, digest, size } = content
+    const hash = digest && !isPinned(content) && start === 0 && end >= size! ? createSha256() : undefined
+    for (let index = Math.floor(start / step); index < blockCount && index * step < end; index++) {
+      if (await this.#hasRivals(content, index)) content = await this.#withTrueBlocks(content)
+      const chunk = await this.#chunk(content, index)
+      hash?.update(chunk)
+      if (hash && index === blockCount - 1 && !equalBytes(hash.digest(), digest!))
+        throw invalid("This file's blocks do not match its digest")
+      yield chunk.subarray(Math.max(start - index * step, 0), end - index * step)
+      await breathe()
+    }
+  }
+
+  /** Whether the forest has every block. */
+  async isComplete(content: PrivateContent): Promise<boolean> {
+    if (content instanceof InlineContent) return true
+    const { blockCount, pins } = content
+    for (const [page, link] of isPaged(content) ? pins!.entries() : [])
+      if (!(await this.#values(content, blockCount + page)).includes(link)) return false
+    for (let index = 0; index < blockCount; index++) {
+      const isThere = pins
+        ? (await this.#values(content, index)).includes(await this.#pin(content, index))
+        : (await this.#candidates(content, index)).length > 0
+      if (!isThere) return false
+      await breathe()
+    }
+    return true
+  }
+
+  /** Whether what it reads as could depend on more than its node. */
+  async isContested(content: PrivateContent): Promise<boolean> {
+    return !(content instanceof InlineContent) && !isPinned(content) && !(await this.#soleBlocks(content))
+  }
+
+  /** The content as a new node stores it, and what the forest has to take in for that. */
+  async file(
+    content: PrivateContent,
+    fileName: Uint8Array,
+    task?: Task,
+  ): Promise<{ content: PrivateContent; pairs: ForestPair[] }> {
+    if (content instanceof InlineContent || content.pins) return { content, pairs: [] }
+    const { key, unfiled, blockCount } = content
+    const links = unfiled ?? (await this.#soleBlocks(content))
+    if (!links) return { content, pairs: [] }
+    const pages = this.#stagePages(key, links)
+    const baseName = content.baseName ?? this.#keyring.names.contentBase(fileName, key)
+    const pairs: ForestPair[] = []
+    for (const [offset, link] of [...(unfiled ?? []), ...pages].entries()) {
+      const index = unfiled ? offset : blockCount + offset
+      pairs.push({ ...this.#keyring.contentName(baseName, key, index), values: [link] })
+      checkSignal(task?.signal)
+      await breathe()
+    }
+    return {
+      content: { ...content, baseName, pins: pages.length > 0 ? pages : links, unfiled: undefined },
+      pairs,
+    }
+  }
+
+  /** Pages are filed as the blocks after the last one, where rs-wnfs does not look. */
+  #stagePages(key: Uint8Array, links: readonly Link[]): Link[] {
+    const count = pinCountOf(links.length)
+    return Array.from({ length: count < links.length ? count : 0 }, (_, page) => {
+      const pins = links.slice(page * PINS_PER_PAGE, (page + 1) * PINS_PER_PAGE)
+      return this.#keyring.blocks.stage(RAW, seal(key, encodeCbor(pins.map(toCid))))
+    })
+  }
+
+  #values({ baseName, key }: ExternalContent, index: number): Promise<readonly Link[]> {
+    return this.#forest.get(this.#keyring.contentName(baseName!, key, index).label)
+  }
+
+  async #pin(content: ExternalContent, index: number): Promise<Link> {
+    const { unfiled, pins, key } = content
+    if (unfiled || !isPaged(content)) return (unfiled ?? pins!)[index]
+    const link = pins![Math.floor(index / PINS_PER_PAGE)]
+    let page = this.#page
+    if (page?.link !== link) {
+      const plain = unseal(key, await this.#keyring.blocks.get(link)) ?? new Uint8Array()
+      page = { link, pins: decodeCbor(plain, link, 'a page of pins', (value) => asLinks(value, 'it')) }
+    }
+    this.#page = page
+    return page.pins[index % PINS_PER_PAGE] ?? Promise.reject(noBlock(content, index))
+  }
+
+  /** The blocks that open as this one, each chunk once. */
+  async #candidates(content: ExternalContent, index: number): Promise<{ link: Link; chunk: Uint8Array }[]> {
+    const { key, blockCount, blockContentSize, size } = content
+    const links = isPinned(content) ? [await this.#pin(content, index)] : await this.#values(content, index)
+    const expected = index < blockCount - 1 ? blockContentSize : size && size - index * blockContentSize
+    const found: { link: Link; chunk: Uint8Array }[] = []
+    for (const link of links) {
+      const chunk = unseal(key, await this.#keyring.blocks.get(link))
+      const fits = chunk && chunk.length === (expected ?? Math.min(chunk.length, blockContentSize))
+      if (fits && !found.some((other) => equalBytes(other.chunk, chunk))) found.push({ link, chunk })
+      if (found.length > MAX_CHOICES) break
+    }
+    return found
+  }
+
+  async #chunk(content: ExternalContent, index: number): Promise<Uint8Array> {
+    const [only, rival] = await this.#candidates(content, index)
+    if (!only) throw noBlock(content, index)
+    if (rival) throw undecidable()
+    return only.chunk
+  }
+
+  async #hasRivals(content: ExternalContent, index: number): Promise<boolean> {
+    if (isPinned(content) || (await this.#values(content, index)).length < 2) return false
+    return (await this.#candidates(content, index)).length > 1
+  }
+
+  /** The blocks of content without pins, if no label offers a choice. */
+  async #soleBlocks(content: ExternalContent): Promise<Link[] | undefined> {
+    const links: Link[] = []
+    for (let index = 0; index < content.blockCount; index++) {
+      const values = await this.#values(content, index)
+      const choice =
+        values.length > 1 ? (await this.#candidates(content, index)).map(({ link }) => link) : values
+      if (choice.length !== 1) return undefined
+      links.push(choice[0])
+      await breathe()
+    }
+    return links
+  }
+
+  /** The content, held to the one choice among rival blocks that gives its digest. */
+  async #withTrueBlocks(content: ExternalContent): Promise<ExternalContent> {
+    let choices: Link[][] = [[]]
+    for (let index = 0; index < content.blockCount; index++) {
+      const candidates = await this.#candidates(content, index)
+      if (!content.digest || choices.length * candidates.length > MAX_CHOICES) throw undecidable()
+      if (candidates.length === 1) for (const choice of choices) choice.push(candidates[0].link)
+      else choices = choices.flatMap((choice) => candidates.map(({ link }) => [...choice, link]))
+    }
+    for (const unfiled of choices) {
+      const hash = createSha256()
+      for await (const chunk of this.read({ ...content, unfiled }, 0, Infinity)) hash.update(chunk)
+      if (equalBytes(hash.digest(), content.digest!)) return { ...content, unfiled }
+    }
+    throw invalid("This file's blocks do not match its digest")
+  }
+}
+
+function isPinned({ pins, unfiled }: ExternalContent): boolean {
+  return (pins ?? unfiled) !== undefined
+}
+
+function isPaged({ pins, blockCount }: ExternalContent): boolean {
+  return pins !== undefined && pins.length < blockCount
+}
+
+function invalid(problem: string): WnfsError {
+  return new WnfsError('INVALID_DATA', problem)
+}
+
+function noBlock({ blockCount }: ExternalContent, index: number): WnfsError {
+  return invalid(`The forest holds no valid block ${index} of this file's ${blockCount}`)
+}
+
+function undecidable(): WnfsError {
+  return invalid("The forest holds rivals of this file's blocks, and nothing shows which are its own")
+}
