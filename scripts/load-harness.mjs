@@ -1,11 +1,15 @@
 // Loads wnfs-sdk/testing straight from source, so that the soak and the mutants need no build.
 import { mkdtemp, rm } from 'node:fs/promises'
+import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { build } from 'esbuild'
 
 export const project = fileURLToPath(new URL('..', import.meta.url))
+
+/** It loads its WebAssembly from beside itself, and so cannot be bundled. */
+const wnfs = createRequire(import.meta.url).resolve('wnfs')
 
 export async function inTemporaryFolder(use) {
   const folder = await mkdtemp(join(tmpdir(), 'wnfs-harness-'))
@@ -26,7 +30,12 @@ export function loadHarness(source = join(project, 'src'), entry = 'testing/hist
       bundle: true,
       format: 'esm',
       platform: 'node',
-      alias: { '#platform': join(source, 'crypto/node.ts') },
+      alias: {
+        '#platform': join(source, 'crypto/node.ts'),
+        'wnfs-sdk': join(source, 'index.ts'),
+        wnfs: wnfs,
+      },
+      external: [wnfs],
       nodePaths: [join(project, 'node_modules')],
       logLevel: 'silent',
     })

@@ -1,0 +1,73 @@
+// Who knows what, and who is shut out. It has no keys, nodes or merges, and shares no code with the product.
+
+/** Something that an actor did. A root is modelled as the set of events that it has taken in. */
+export interface Event {
+  /** The path from the owner's top, where the event may cut holders off: a move, a rotation, a delete or a new folder. */
+  disturbs?: string[]
+  /** Where it takes the keys away for certain. */
+  shuts?: string
+  /** The contents that are the owner's from here on. */
+  owes?: string[]
+}
+
+export type Past = ReadonlySet<Event>
+
+export interface Grant {
+  /** From the owner's top, which is ''. */
+  path: string
+  event: Event
+  /** What its giver had taken in. */
+  past: Past
+  giver?: Grant
+}
+
+export const isAtOrAbove = (above: string, path: string) =>
+  above === '' || path === above || path.startsWith(`${above}/`)
+
+export class Model {
+  readonly events: Event[] = []
+  /** Contents that anyone has replaced or deleted. */
+  readonly ended = new Set<string>()
+  readonly #writes: { value: string; path: string; past: Past; by: Grant }[] = []
+
+  add(past: Past, event: Event): Past {
+    this.events.push(event)
+    return new Set([...past, event])
+  }
+
+  /** Whether nothing can have cut the key off. */
+  isSafe(grant: Grant): boolean {
+    const concerns = (event: Event) => event.disturbs?.some((path) => isAtOrAbove(path, grant.path))
+    const isCut = this.events.some((event) => !grant.past.has(event) && concerns(event))
+    return !isCut && (!grant.giver || this.isSafe(grant.giver))
+  }
+
+  noteWrite(value: string, path: string, past: Past, by: Grant): void {
+    if (this.isSafe(by)) this.#writes.push({ value, path, past, by })
+  }
+
+  /** What was written by someone who knew that the key was shut out. `pastOf` gives what an event's actor knew. */
+  secretsFrom(grant: Grant, pastOf: (event: Event) => Past): string[] {
+    const shutBy = (event: Event) =>
+      event.shuts !== undefined && isAtOrAbove(event.shuts, grant.path) && pastOf(event).has(grant.event)
+    return this.#writes
+      .filter(({ past, by }) =>
+        [...past].some((event) => shutBy(event) && !isAtOrAbove(event.shuts!, by.path)),
+      )
+      .map(({ value }) => value)
+  }
+
+  /** What was written after a snapshot was taken, by someone who knew of that version. */
+  writtenAfter(grant: Grant): string[] {
+    return this.#writes.filter(({ past }) => past.has(grant.event)).map(({ value }) => value)
+  }
+
+  /** What was written directly in the owner's top, which is never shared or moved. */
+  writtenAtTop(): string[] {
+    return this.#writes.filter(({ path }) => !path.includes('/')).map(({ value }) => value)
+  }
+
+  owed(past: Past): string[] {
+    return [...past].flatMap(({ owes = [] }) => owes).filter((value) => !this.ended.has(value))
+  }
+}

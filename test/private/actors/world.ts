@@ -1,0 +1,141 @@
+// The actors of one history, and what has to hold for them after every step.
+import type { CID } from 'multiformats/cid'
+import { type Blockstore, type DeletePolicy, FileSystem, MemoryBlockstore, type MergeResult } from 'wnfs-sdk'
+import { Clock } from '../../../src/testing/clock.ts'
+import { Violation } from '../../../src/testing/story.ts'
+import { expectTree, type Tree } from '../../../src/testing/tree.ts'
+import { Host } from '../../support/host.ts'
+import { type Event, type Grant, Model, type Past } from './model.ts'
+import { filesIn, freshView, searchedView, view } from './readers.ts'
+import { Snoop } from './snoop.ts'
+
+export interface Actor {
+  name: string
+  fs: FileSystem
+  key: string
+  grant: Grant
+  past: Past
+  tree: Tree
+}
+
+export interface GivenKey {
+  name: string
+  key: string
+  grant: Grant
+  snoop: Snoop
+  /** For a snapshot key: what it opens. */
+  tree?: Tree
+}
+
+export const isOwner = ({ grant }: Actor) => grant.path === ''
+
+export class World {
+  readonly model = new Model()
+  readonly clock = new Clock(true)
+  readonly actors: Actor[] = []
+  readonly given: GivenKey[] = []
+  readonly store: Blockstore
+  readonly host: Host
+  /** Whether any forest holds what no honest writer put there. */
+  isTampered = false
+  readonly #blocks: { cid: CID; bytes: Uint8Array }[] = []
+  readonly #pasts = new Map<Event, Past>()
+
+  private constructor() {
+    const inner = new MemoryBlockstore()
+    this.store = {
+      get: (cid) => inner.get(cid),
+      has: (cid) => inner.has(cid),
+      put: (cid, bytes) => {
+        if (!inner.has(cid)) this.#blocks.push({ cid, bytes })
+        inner.put(cid, bytes)
+      },
+    }
+    this.host = new Host(this.store)
+  }
+
+  /** Two of the owner's devices, with nested folders. */
+  static async create(deletes: DeletePolicy): Promise<World> {
+    const world = new World()
+    const fs = await FileSystem.create({ blockstore: world.store, deletes, now: world.clock.now })
+    const files = { 'a/f': 'first', 'a/b/f': 'second'.padEnd(9000) }
+    await fs.transaction(async (tx) => {
+      for (const [path, text] of Object.entries(files)) await tx.write(`/private/${path}`, text)
+    })
+    const event = { owes: ['first', 'second'] }
+    const past = world.model.add(new Set(), event)
+    const common = { key: fs.key, grant: { path: '', event, past }, past, tree: await view(fs) }
+    world.actors.push(
+      { ...common, name: 'A', fs },
+      { ...common, name: 'B', fs: await world.open(fs.root, fs.key) },
+    )
+    return world
+  }
+
+  open(root: CID, key: string): Promise<FileSystem> {
+    return FileSystem.open({ blockstore: this.store, root, key, now: this.clock.now })
+  }
+
+  /** `isWrite` says that the actor stored a version, which for an owner records all that it saw. */
+  happen(actor: Actor, event: Event, isWrite = true): void {
+    const seen = isWrite && isOwner(actor) ? filesIn(actor.tree).map(({ value }) => value) : []
+    event.owes = [...(event.owes ?? []), ...seen]
+    this.#pasts.set(event, actor.past)
+    actor.past = this.model.add(actor.past, event)
+  }
+
+  give(name: string, key: string, grant: Grant, tree?: Tree): void {
+    this.given.push({ name, key, grant, tree, snoop: new Snoop(key, this.#blocks) })
+  }
+
+  /** Merges a root. `shown` is what the actor's key saw in it, and has to stay or be reported. */
+  async merge(actor: Actor, root: CID, shown: Tree = new Map()): Promise<MergeResult> {
+    const before = [...filesIn(actor.tree), ...filesIn(shown)]
+    const result = await actor.fs.merge(root)
+    await this.look(actor)
+    if (!this.model.isSafe(actor.grant)) return result
+    const now = filesIn(actor.tree).map(({ value }) => value)
+    for (const { path, value } of before) {
+      if (now.includes(value) || this.model.ended.has(value)) continue
+      const places = before.filter((file) => file.value === value).map((file) => `/private/${file.path}`)
+      if (!places.some((place) => result.unapplied.includes(place)))
+        throw new Violation(
+          'what a device has read stays or is reported',
+          `${value} at ${path} is gone from ${actor.name}`,
+        )
+    }
+    return result
+  }
+
+  /** Reads the actor's tree anew, and holds it against other readers and the model. */
+  async look(actor: Actor): Promise<void> {
+    const { fs, key, name, grant, past } = actor
+    const tree = (actor.tree = await view(fs))
+    expectTree(`a new reader sees what ${name} sees`, await freshView(this.store, fs.root, key), tree)
+    if (this.model.isSafe(grant))
+      expectTree(
+        `a reader with no log or memo sees what ${name} sees`,
+        await searchedView(this.store, fs.root, key),
+        tree,
+      )
+    const values = filesIn(tree).map(({ value }) => value)
+    const madeUp = values.find((value) => !/^(first|second|v\d+)$/.test(value))
+    if (madeUp) throw new Violation('each content is one that a writer wrote', `${name} reads ${madeUp}`)
+    const lost = isOwner(actor) && this.model.owed(past).find((value) => !values.includes(value))
+    if (lost) throw new Violation('what an owner wrote or recorded is not lost', `${name} lacks ${lost}`)
+  }
+
+  expectSecretsKept(): void {
+    const { model } = this
+    for (const { name, grant, snoop, tree } of this.given) {
+      const secrets = tree
+        ? model.writtenAfter(grant)
+        : model.secretsFrom(grant, (event) => this.#pasts.get(event)!)
+      secrets.push(...model.writtenAtTop())
+      if (secrets.length > 0) snoop.run()
+      const leak = secrets.find((value) => snoop.found.has(value))
+      if (leak)
+        throw new Violation('a key opens nothing that it is shut out of', `that of ${name} opens ${leak}`)
+    }
+  }
+}
