@@ -67,6 +67,7 @@ export async function chooseSuccession({ offered, heads, withdrawals = [] }: Con
   }
   // Among the entries of directories with different keys, the choice depends on whose keys go on.
   const homes = new Set(peers.flatMap(anchorsOf).map(({ home }) => home))
-  const heirs = homes.size > 1 ? [] : peers.filter((peer) => (peer.rotations ?? 0) >= rotations)
+  const heirs =
+    peers.length > 1 && homes.size > 1 ? [] : peers.filter((peer) => (peer.rotations ?? 0) >= rotations)
   return { peers, heirs, rotations, identities: await identitiesOf(offered) }
 }

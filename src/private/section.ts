@@ -117,12 +117,9 @@ export class PrivateSection implements Section {
   }
 
   async place(merged: NodeRef, { peers, rotations, identities }: Succession): Promise<NodeRef> {
-    let draft = merged
-    if (!(draft instanceof Draft)) {
-      const copy = await this.relocate(merged)
-      copy.pure = true
-      draft = this.seal(copy)
-    }
-    return Object.assign(draft, { peers, rotations, identities })
+    if (merged instanceof Draft)
+      return Object.assign(merged.clone(), { id: merged.id, peers, rotations, identities })
+    const copy = Object.assign(await this.relocate(merged), { pure: true, peers, rotations, identities })
+    return this.seal(copy)
   }
 }

@@ -91,9 +91,10 @@ export class World {
   /** Merges a root. `shown` is what the actor's key saw in it, and has to stay or be reported. */
   async merge(actor: Actor, root: CID, shown: Tree = new Map()): Promise<MergeResult> {
     const before = [...filesIn(actor.tree), ...filesIn(shown)]
+    const start = actor.fs.root
     const result = await actor.fs.merge(root)
     await this.look(actor)
-    if (!this.model.isSafe(actor.grant)) return result
+    if (!this.model.isSafe(actor.grant) || result.root.equals(start)) return result
     const now = filesIn(actor.tree).map(({ value }) => value)
     for (const { path, value } of before) {
       if (now.includes(value) || this.model.ended.has(value)) continue
