@@ -97,6 +97,11 @@ export const ROWS = [
     'afterMerge',
   ]),
   growth('private-files-merge', 'Private merge and read: 200 / 2,000 files', ['privateWidth', 'afterMerge']),
+  growth('holder-owner', "Merge a holder's write, read and write: 1,000 / 10,000 files", [
+    'privateHolder',
+    'byOwner',
+  ]),
+  growth('holder-holder', "The same for the holder, with the owner's write", ['privateHolder', 'byHolder']),
   importGrowth('time', 'Import', 'ms'),
   importGrowth('memory', 'Peak memory of an import', 'MiB'),
 

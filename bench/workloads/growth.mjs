@@ -109,6 +109,31 @@ export async function privateWidth({ side, sized }) {
   return async () => ({ afterMerge: await timeEach(afterMerge) })
 }
 
+/** A holder and the owner write one file each. Each then merges the other's root, reads both files and writes. */
+export async function privateHolder({ side, sized }) {
+  const files = tree(sized(side === 'large' ? 10_000 : 1000)).map((file) => ({
+    ...file,
+    path: `team/${file.path}`,
+  }))
+  const fs = await FileSystem.create()
+  await commit(fs, 'private', files)
+  const key = await fs.accessKey('/private/team')
+  const [ours, theirs] = edits(files, 2)
+  const inTeam = (file) => ({ ...file, path: file.path.slice('team/'.length) })
+  const owner = await branch(fs, 'private', [ours])
+  const holder = await branch({ blockstore: fs.blockstore, root: fs.root, key }, 'private', [inTeam(theirs)])
+  const merging = (options, root, changes) => async () => {
+    const replica = await FileSystem.open({ blockstore: coldView(fs.blockstore), ...options })
+    await replica.merge(root)
+    for (const file of changes) assertContent(file, await replica.read(`/private/${file.path}`))
+    await replica.write('/private/last', 'last')
+  }
+  return async () => ({
+    byOwner: await timeEach(merging({ root: owner, key: fs.key }, holder, [ours, theirs])),
+    byHolder: await timeEach(merging({ root: holder, key }, owner, [ours, theirs].map(inTeam))),
+  })
+}
+
 export const publicHistory = ({ side, sized }) =>
   publicGrowth(undefined, sized(10_000), sized(side === 'large' ? 100_000 : 100))
 

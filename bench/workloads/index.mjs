@@ -7,7 +7,7 @@ export {
   publicLarge as publicLargeKeptHeap,
   publicWrite,
 } from './files.mjs'
-export { privateHistory, privateWidth, publicHistory, publicWidth } from './growth.mjs'
+export { privateHistory, privateHolder, privateWidth, publicHistory, publicWidth } from './growth.mjs'
 export { crissCross, lateCrissCross, movedDirectory } from './hard-merges.mjs'
 export { importFolder, importGrowth } from './import.mjs'
 export { mergeOnDisk } from './merge.mjs'

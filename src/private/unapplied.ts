@@ -1,8 +1,8 @@
 /** The holders' writes that one tree showed and that a later one has lost sight of. */
-import { Task } from '../blocks/task.ts'
-import { commonPast, descendsFrom, distinct, hasId } from '../history/graph.ts'
-import { diffTrees } from '../merge/diff.ts'
+import { breathe } from '../blocks/task.ts'
+import { commonPast, descendsFrom, distinct, hasId, sameIds } from '../history/graph.ts'
 import { storedVersions } from '../tree/draft.ts'
+import { sameApartFromTimes } from '../tree/metadata.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { descend } from '../tree/walk.ts'
 import type { PrivateTree } from './tree.ts'
@@ -13,17 +13,36 @@ export async function unappliedPaths(
   later: PrivateTree,
   top: string,
 ): Promise<string[]> {
-  const { section } = earlier
   const stillShown = later.takenIn.flatMap(({ tips }) => tips)
   const paths: string[] = []
   for (const { path, tips, before, after } of earlier.takenIn) {
     if (tips.every((tip) => hasId(stillShown, tip))) continue
     const versions = await versionsSince(earlier.ref, later.ref, namesBelow(top, path))
     if (await areAllIn(tips, versions)) continue
-    for await (const change of diffTrees({ section, ref: before }, { section, ref: after }, path, new Task()))
-      if (!(await wasApplied(namesBelow(path, change.path), after, versions))) paths.push(change.path)
+    for await (const names of changesBetween(before, after, []))
+      if (!(await wasApplied(names, after, versions))) paths.push([path, ...names].join('/'))
   }
   return paths
+}
+
+/** Unlike a diff, this has the paths at which only a conflict is new. What was deleted is named by its top. */
+async function* changesBetween(
+  before: NodeRef | undefined,
+  after: NodeRef | undefined,
+  names: readonly string[],
+): AsyncGenerator<readonly string[]> {
+  if (before?.id === after?.id) return
+  await breathe()
+  const [old, node] = [await before?.load(), await after?.load()]
+  const isSame =
+    old &&
+    node &&
+    old.content?.fingerprint === node.content?.fingerprint &&
+    sameApartFromTimes(old.metadata, node.metadata) &&
+    sameIds(old.conflicts, node.conflicts)
+  if (!isSame) yield names
+  for (const name of node ? new Set([...(old?.entries.keys() ?? []), ...node.entries.keys()]) : [])
+    yield* changesBetween(old?.entries.get(name), node!.entries.get(name), [...names, name])
 }
 
 function namesBelow(directory: string, path: string): string[] {

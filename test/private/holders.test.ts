@@ -1,0 +1,140 @@
+// How holders' writes are found, recorded and reported.
+import { describe, expect, test } from 'vitest'
+import { FileSystem } from 'wnfs-sdk'
+import { Host } from '../support/host.ts'
+import { collect, CountingStore, create, filesOf, fork, textsOf, writeAll } from '../support/replicas.ts'
+
+async function shared() {
+  const laptop = await create()
+  await laptop.write('/private/s/a', 'a')
+  const key = await laptop.accessKey('/private/s')
+  return { laptop, key, holder: await fork(laptop, key), phone: await fork(laptop) }
+}
+
+const WITHDRAWALS: [string, (fs: FileSystem) => Promise<void>, string][] = [
+  ['a move', (fs) => fs.mv('/private/s', '/private/t'), 't'],
+  ['a rotation', (fs) => fs.rotate('/private/s'), 's'],
+]
+
+describe.each(WITHDRAWALS)('against %s on another device', (_, withdraw, folder) => {
+  test("a holder's write stays once the owner has written anywhere", async () => {
+    const { laptop, holder, phone } = await shared()
+    await holder.write('/private/report', 'report')
+    await laptop.merge(holder.root)
+    await laptop.write('/private/elsewhere', 'x')
+    await withdraw(phone)
+    expect((await laptop.merge(phone.root)).unapplied).toEqual([])
+    expect((await phone.merge(holder.root, laptop.root)).unapplied).toEqual([])
+    expect(await filesOf(await fork(phone), `/private/${folder}`)).toEqual({ a: 'a', report: 'report' })
+  })
+
+  test('what was not recorded is listed on each device, and what was is not', async () => {
+    const { laptop, holder, phone } = await shared()
+    await holder.write('/private/early', 'early')
+    await phone.merge(holder.root)
+    await withdraw(phone)
+    const { root } = phone
+    await holder.write('/private/late', 'late')
+    await holder.rm('/private/a')
+    await laptop.merge(holder.root)
+    const unapplied = ['/private/s/a', '/private/s/late']
+    expect((await phone.merge(laptop.root)).unapplied).toEqual(unapplied)
+    expect((await laptop.merge(root)).unapplied).toEqual(unapplied)
+    expect(await filesOf(laptop, `/private/${folder}`)).toEqual({ a: 'a', early: 'early' })
+    expect((await laptop.merge(holder.root)).unapplied).toEqual([])
+  })
+
+  test("a device that has merged a holder's write and then that goes on under the new keys", async () => {
+    const { laptop, key, holder, phone } = await shared()
+    await laptop.write('/private/s/a', 'again')
+    await holder.write('/private/h', 'h')
+    await laptop.merge(holder.root)
+    await laptop.write('/private/s/b', 'b')
+    await withdraw(phone)
+    await laptop.merge(phone.root)
+    await laptop.write(`/private/${folder}/secret`, 'secret')
+    expect(await filesOf(await fork(laptop, key), '/private')).toEqual({ a: 'again', h: 'h', b: 'b' })
+  })
+})
+
+test('a long-lived holder and a new one see the same after the owner settled what they both made', async () => {
+  // Which of the two folders keeps its keys is random.
+  for (let round = 0; round < 4; round++) {
+    const { laptop, holder, phone } = await shared()
+    await Promise.all([holder.write('/private/e/x', 'holder'), phone.write('/private/s/e/x', 'phone')])
+    await phone.merge(holder.root)
+    await holder.merge(phone.root)
+    expect(await textsOf((await holder.conflicts())[0])).toEqual(['holder', 'phone'])
+    await laptop.merge(holder.root)
+    await Promise.all([laptop.write('/private/s/l', 'l'), phone.write('/private/s/p', 'p')])
+    await laptop.merge(phone.root)
+    await laptop.write('/private/s/e/x', 'final')
+    await holder.merge(laptop.root)
+    for (const reader of [holder, await fork(holder)])
+      expect([await reader.readText('/private/e/x'), await reader.conflicts()]).toEqual(['final', []])
+  }
+})
+
+test("a new reader follows another key's move, and a later key does not learn the old name", async () => {
+  const { laptop, holder } = await shared()
+  await holder.mv('/private/a', '/private/d/b')
+  await laptop.write('/private/s/a', 'edited')
+  await laptop.merge(holder.root)
+  const reader = await fork(laptop)
+  expect(await filesOf(reader, '/private/s')).toEqual({ 'd/b': 'edited' })
+  const late = await fork(holder, await holder.accessKey('/private'))
+  expect(await collect(late.history('/private/d/b'))).toHaveLength(1)
+})
+
+describe('from a cold start', () => {
+  async function wide(folders: number) {
+    const owner = await create()
+    const paths = Array.from({ length: 4 * folders }, (_, index) => `team/d${index >> 2}/f${index & 3}`)
+    await writeAll(owner, '/private', Object.fromEntries(paths.map((path) => [path, path])))
+    return { owner, holder: await fork(owner, await owner.accessKey('/private/team')) }
+  }
+
+  /** How many encrypted blocks a new process reads to merge a root and then write. */
+  async function readsToMerge({ blockstore: inner, root, key }: FileSystem, other: FileSystem['root']) {
+    const blockstore = new CountingStore(inner)
+    const fs = await FileSystem.open({ blockstore, root, key })
+    await fs.merge(other)
+    await fs.write('/private/last', 'last')
+    return { fs, reads: new Set(blockstore.reads.filter(({ code }) => code === 0x55).map(String)).size }
+  }
+
+  test('the writes of the owner, a holder and a holder below that cost the same in a small and a large tree', async () => {
+    const costs = []
+    for (const folders of [3, 20]) {
+      const { owner, holder } = await wide(folders)
+      const nested = await fork(holder, await holder.accessKey('/private/d0'))
+      await Promise.all([
+        owner.write('/private/team/d1/f0', 'o'),
+        holder.write('/private/d2/f0', 'h'),
+        nested.write('/private/f0', 'n'),
+      ])
+      await holder.merge(nested.root)
+      const [byOwner, byHolder] = [
+        await readsToMerge(owner, holder.root),
+        await readsToMerge(holder, owner.root),
+      ]
+      const expected = { 'd0/f0': 'n', 'd1/f0': 'o', 'd2/f0': 'h' }
+      expect(await filesOf(byOwner.fs, '/private/team')).toMatchObject(expected)
+      expect(await filesOf(byHolder.fs, '/private')).toMatchObject(expected)
+      costs.push([byOwner.reads, byHolder.reads])
+    }
+    expect(costs[1]).toEqual(costs[0])
+  })
+
+  test('a root with no log is searched, and no later process repeats that once the owner has written', async () => {
+    const { owner, holder } = await wide(20)
+    await holder.write('/private/d2/f0', 'h')
+    const host = new Host(owner.blockstore)
+    const first = await readsToMerge(owner, host.put({ ...host.fields(holder.root), privateLog: undefined }))
+    expect(await first.fs.readText('/private/team/d2/f0')).toBe('h')
+    await holder.merge(first.fs.root)
+    await Promise.all([holder.write('/private/d1/f0', 'h'), first.fs.write('/private/own', 'o')])
+    expect(first.reads).toBeGreaterThan(160)
+    expect((await readsToMerge(first.fs, holder.root)).reads).toBeLessThan(40)
+  })
+})
