@@ -12,7 +12,10 @@ import { Snapshot, Workspace } from '../../../src/root/snapshot.ts'
 import { DIRECTORY, observe, type Tree } from '../../../src/testing/tree.ts'
 
 export async function view(reader: Reader): Promise<Tree> {
-  const tree = await observe(reader, '/private')
+  // The model has no path for the top, which can hide a file as any folder can.
+  const conflicts = async (top?: string) => (await reader.conflicts(top)).filter(({ path }) => path !== top)
+  const [ls, stat, read] = [reader.ls.bind(reader), reader.stat.bind(reader), reader.read.bind(reader)]
+  const tree = await observe({ ls, stat, read, conflicts } as Reader, '/private')
   for (const item of tree.values()) item.values = item.values.map((value) => value.trimEnd())
   return tree
 }
