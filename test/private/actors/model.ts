@@ -28,6 +28,8 @@ export class Model {
   readonly events: Event[] = []
   /** Contents that anyone has replaced or deleted. */
   readonly ended = new Set<string>()
+  /** Contents that anyone has moved, perhaps out of a holder's folder. */
+  readonly moved = new Set<string>()
   readonly #writes: { value: string; path: string; past: Past; by: Grant }[] = []
 
   add(past: Past, event: Event): Past {

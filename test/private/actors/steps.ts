@@ -110,6 +110,8 @@ async function mv(turn: Turn): Promise<void> {
   const to = join(choose(homes, picks[1]), choose(isFolder ? FOLDER_NAMES : ['f', 'g'], picks[2]))
   if (actor.tree.has(to)) return
   tell(`mv ${from} ${to}`)
+  for (const { path, value } of filesIn(actor.tree))
+    if (isWithin(path, from)) turn.world.model.moved.add(value)
   await actor.fs.mv(inFs(from), inFs(to))
   await shut(turn, from, to)
 }
