@@ -3,19 +3,18 @@
  * This brings them into the tree as drafts, so that the next write records them. It goes where the log's notes lead,
  * or else searches every node. Both ways give the same tree.
  */
-import { withPath, type WnfsError } from '../blocks/errors.ts'
+import { withPath } from '../blocks/errors.ts'
 import { breathe } from '../blocks/task.ts'
 import { distinct } from '../history/graph.ts'
-import { type MergeRules, mergeTrees } from '../merge/merge.ts'
 import { append } from '../merge/slot.ts'
 import { sortNames } from '../tree/names.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
 import { TreeGuard } from '../tree/walk.ts'
 import { TAG_BYTES, tagOf } from './keys/address.ts'
-import { trackOf } from './keys/header.ts'
 import type { PendingWrite } from './log/note.ts'
-import { droppedConflicts, forgottenRotation, overwrittenByOthers, rotatedEntries } from './mending.ts'
+import { mendForeign } from './foreign.ts'
 import { Revision } from './revision.ts'
+import { forgottenRotation, rotatedEntries } from './rotations.ts'
 import { isBadData, isStoreDamage } from './soundness.ts'
 import type { TipFinder } from './tips.ts'
 import { type Tracks, tracksOf } from './tracks.ts'
@@ -35,23 +34,18 @@ interface Place {
   readonly depth: number
   /** The tracks of its directory. */
   readonly above?: Tracks
-  /** In a search: the entries that other software wrote over, and those that were ever rotated. */
-  readonly overwritten?: readonly Revision[]
+  /** In a search: the entries of this name that were ever rotated. */
   readonly rotated?: readonly Revision[]
 }
 
 export class SideWrites {
   readonly takenIn: TakenIn[] = []
-  /** False if damage to the store kept a search from finishing. */
-  isComplete = true
   readonly #finder: TipFinder
-  readonly #rules: MergeRules
   readonly #isSearching: boolean
   #guard!: TreeGuard
 
-  constructor(finder: TipFinder, rules: MergeRules, isSearching: boolean) {
+  constructor(finder: TipFinder, isSearching: boolean) {
     this.#finder = finder
-    this.#rules = rules
     this.#isSearching = isSearching
   }
 
@@ -68,7 +62,7 @@ export class SideWrites {
   }
 
   async #visit(entry: NodeRef, place: Place): Promise<NodeRef> {
-    this.#rules.task?.step(0, place.path)
+    this.#finder.rules.task?.step(0, place.path)
     await breathe()
     let ref = entry
     try {
@@ -78,31 +72,32 @@ export class SideWrites {
     } catch (error) {
       // What is wrong here shows when it is read, and must not keep the rest from opening.
       if (!isBadData(error) && !isStoreDamage(error)) throw withPath(error, place.path)
-      this.#finder.setAside(withPath(error, place.path) as WnfsError, entry)
-      this.isComplete &&= isBadData(error)
+      this.#finder.giveUp(error, entry, place.path)
       return ref
     }
   }
 
   async #withRotation(ref: NodeRef, rotated: Revision, place: Place): Promise<NodeRef> {
     const forgotten = await forgottenRotation(rotated, ref, await this.#tracksOf(ref, place))
-    return forgotten ? this.#merge([forgotten, ref], place.path) : ref
+    return forgotten ? this.#finder.mergeBelowTop([forgotten, ref], place.path) : ref
   }
 
   async #withSideWrites(before: NodeRef, place: Place): Promise<NodeRef> {
-    const { path, pending, depth, overwritten = [] } = place
+    const { path, pending, depth } = place
     const here = pending.filter(({ steps }) => steps.length === depth)
     if (!this.#isSearching && here.length === 0) return before
     const found: Revision[] = []
-    for (const [track, { header, anchors }] of await this.#tracksOf(before, place)) {
+    for (const { header, anchors } of (await this.#tracksOf(before, place)).values()) {
       const listed = here.filter((write) => write.track === tagOf(header))
       found.push(...(await this.#finder.sideWrites(anchors, listed, this.#isSearching, path)))
-      for (const entry of overwritten)
-        if (trackOf(await entry.header()) === track) found.push(entry.placed(anchors[0].placement))
     }
     const tips = distinct(found).filter(({ id }) => id !== before.id)
     if (tips.length === 0) return before
-    const after = await this.#merge(together(before, tips), path)
+    // Each may hold keys to the past of another's entries.
+    const keys = tips[0].path.including(tips)
+    const versions = [before instanceof Revision ? before.at(keys) : before]
+    for (const tip of tips) versions.push(await mendForeign(this.#finder, tip.at(keys), path))
+    const after = await this.#finder.mergeBelowTop(versions, path)
     if (after.id === before.id) return before
     this.takenIn.push({ path, tips, before, after })
     return after
@@ -111,28 +106,20 @@ export class SideWrites {
   async #withAllBelow(ref: NodeRef, place: Place): Promise<NodeRef> {
     const { section } = this.#finder
     const node = await ref.load()
-    const overwritten = this.#isSearching ? await overwrittenByOthers(ref) : []
-    const dropped = await droppedConflicts(ref, overwritten)
     const changed = new Map<string, NodeRef>()
-    for (const [name, below] of await this.#placesIn(ref, node, place, overwritten)) {
+    for (const [name, below] of await this.#placesIn(ref, node, place)) {
       const entry = node.entries.get(name)!
       const current = await this.#visit(entry, below)
       if (current !== entry) changed.set(name, current)
     }
-    if (changed.size + dropped.length === 0) return ref
+    if (changed.size === 0) return ref
     return section.derive(ref, node, (draft) => {
-      draft.conflicts = distinct([...node.conflicts, ...dropped])
       for (const [name, entry] of changed) draft.setEntry(name, entry)
     })
   }
 
   /** The entries of a directory that have to be visited. */
-  async #placesIn(
-    ref: NodeRef,
-    node: TreeNode,
-    place: Place,
-    older: readonly Revision[],
-  ): Promise<Map<string, Place>> {
+  async #placesIn(ref: NodeRef, node: TreeNode, place: Place): Promise<Map<string, Place>> {
     const places = new Map<string, Place>()
     const depth = place.depth + TAG_BYTES
     const byTag = new Map<string, PendingWrite[]>()
@@ -145,18 +132,15 @@ export class SideWrites {
     const tracks = [...above.values()]
     const rotated =
       this.#isSearching && tracks.length > 0 ? await rotatedEntries(tracks[0].anchors[0], above) : undefined
-    const earlier = await Promise.all(older.map((revision) => revision.load()))
     for (const name of sortNames(node.entries.keys())) {
       const pending =
         byTag.size > 0 ? tracks.flatMap(({ header }) => byTag.get(tagOf(header, name)) ?? []) : []
       if (!this.#isSearching && pending.length === 0) continue
-      const overwritten = earlier.flatMap(({ entries }) => entries.get(name) ?? [])
       places.set(name, {
         path: `${place.path}/${name}`,
         pending,
         depth,
         above,
-        overwritten,
         rotated: rotated?.get(name),
       })
     }
@@ -166,14 +150,4 @@ export class SideWrites {
   #tracksOf(ref: NodeRef, { above }: Place): Promise<Tracks> {
     return tracksOf(this.#finder.section.keyring, ref, above)
   }
-
-  #merge(versions: readonly NodeRef[], path: string): Promise<NodeRef> {
-    return mergeTrees(this.#finder.sectionBelowTop, versions, path, this.#rules, this.#finder.report)
-  }
-}
-
-/** Each may hold keys to the past of another's entries. */
-function together(entry: NodeRef, tips: readonly Revision[]): NodeRef[] {
-  const path = tips[0].path.including(tips)
-  return [entry instanceof Revision ? entry.at(path) : entry, ...tips.map((tip) => tip.at(path))]
 }

@@ -1,6 +1,7 @@
 /** Finds the revisions of a track that nothing has recorded yet, and sets aside those that must not count. */
 import { withPath, type WnfsError } from '../blocks/errors.ts'
 import { blockError } from '../blocks/link.ts'
+import { type MergeRules, mergeTrees } from '../merge/merge.ts'
 import { MergeReport } from '../merge/report.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { advance, stepsTo } from './keys/ratchet.ts'
@@ -12,25 +13,39 @@ import { isBadData, Soundness } from './soundness.ts'
 /** The work of opening one forest with one key, and what it has found. */
 export class TipFinder {
   readonly section: PrivateSection
-  /** For merges below the top. A later key's bases there depend on the whole tree, and so are not remembered. */
-  readonly sectionBelowTop: PrivateSection
+  readonly rules: MergeRules
   readonly report = new MergeReport()
   /** Why each revision was set aside, by its id. */
   readonly faults = new Map<string, WnfsError>()
   /** The pending writes that were found. */
   readonly settled = new Set<PendingWrite>()
+  /** False if damage to the store kept a search from finishing. */
+  isComplete = true
   readonly #soundness: Soundness
+  /** Below the top, the bases that a later key finds depend on the whole tree, and so are not remembered. */
+  readonly #sectionBelowTop: PrivateSection
 
-  constructor(section: PrivateSection, isFirstKey: boolean) {
+  constructor(section: PrivateSection, rules: MergeRules, isFirstKey: boolean) {
     this.section = section
-    this.sectionBelowTop = isFirstKey
+    this.rules = rules
+    this.#sectionBelowTop = isFirstKey
       ? section
       : new PrivateSection(section.keyring, section.forest, undefined, {})
     this.#soundness = new Soundness(section.forest, section.content)
   }
 
+  mergeBelowTop(versions: readonly NodeRef[], path: string): Promise<NodeRef> {
+    return mergeTrees(this.#sectionBelowTop, versions, path, this.rules, this.report)
+  }
+
   setAside(fault: WnfsError, { id }: Pick<NodeRef, 'id'>): void {
     this.faults.set(id, fault)
+  }
+
+  /** Leaves an entry as it is stored. */
+  giveUp(fault: WnfsError, entry: NodeRef, path: string): void {
+    this.setAside(withPath(fault, path) as WnfsError, entry)
+    this.isComplete &&= isBadData(fault)
   }
 
   /** The side writes beyond the anchors of one track: the listed ones if those will do, or else all that a search finds. */

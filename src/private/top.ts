@@ -2,8 +2,9 @@
 import { equalBytes } from '../blocks/bytes.ts'
 import { withPath, type WnfsError } from '../blocks/errors.ts'
 import { hasId } from '../history/graph.ts'
-import { type MergeRules, mergeTrees } from '../merge/merge.ts'
+import { mergeTrees } from '../merge/merge.ts'
 import type { NodeRef } from '../tree/node.ts'
+import { mendForeign } from './foreign.ts'
 import { type Address, addressOfTop, tagOf, unwrapAddress } from './keys/address.ts'
 import type { Header } from './keys/header.ts'
 import { distance } from './keys/ratchet.ts'
@@ -64,10 +65,10 @@ export class Top {
   }
 
   /** The merge of the newest revisions. If that fails for what others wrote, those are set aside. */
-  async merge(rules: MergeRules): Promise<NodeRef> {
+  async merge(): Promise<NodeRef> {
     const tips = await this.#tips()
     try {
-      return await this.#mergeAll(tips, rules)
+      return await this.#mergeAll(tips)
     } catch (error) {
       const others = await filter(tips, async (tip) => !(await tip.load()).memo)
       if (!isBadData(error) || others.length === 0) throw error
@@ -76,15 +77,17 @@ export class Top {
         await this.#start.first.header(),
         async (tip) => (await tip.load()).memo !== undefined,
       )
-      return this.#mergeAll(own, rules)
+      return this.#mergeAll(own)
     }
   }
 
-  #mergeAll(tips: readonly Revision[], rules: MergeRules): Promise<NodeRef> {
+  async #mergeAll(tips: readonly Revision[]): Promise<NodeRef> {
     const { first } = this.#start
-    const { section, report } = this.#finder
+    const { section, rules, report } = this.#finder
     const path = first.path.including(tips)
-    const versions = (tips.length > 0 ? tips : [first]).map((tip) => tip.at(path))
+    const versions: NodeRef[] = []
+    for (const tip of tips.length > 0 ? tips : [first])
+      versions.push(await mendForeign(this.#finder, tip.at(path), this.#path))
     return mergeTrees(section, versions, this.#path, rules, report)
   }
 

@@ -84,16 +84,16 @@ export async function openTree(
   const start = await startOf(section)
   const account = await readAccount(start, section.forest, links.privateLog)
   const rules = { applyDeletes: oneOffApply ?? links.applyDeletes, oneOff: oneOffApply !== undefined, task }
-  const finder = new TipFinder(section, start.isFirstKey)
-  const top = await new Top(start, account, finder, path).merge(rules)
-  const sideWrites = new SideWrites(finder, rules, !account.isExact)
+  const finder = new TipFinder(section, rules, start.isFirstKey)
+  const top = await new Top(start, account, finder, path).merge()
+  const sideWrites = new SideWrites(finder, !account.isExact)
   const ref = await sideWrites.takeIn(
     top,
     path,
     pendingBelow(start, account),
     start.address?.steps.length ?? 0,
   )
-  const ledger = { ...ledgerOf(start, account, finder), isComplete: sideWrites.isComplete }
+  const ledger = ledgerOf(start, account, finder)
   const { report, faults } = finder
   return {
     section: new PrivateSection(keyring, section.forest, ledger),
@@ -118,11 +118,7 @@ function pendingBelow({ address }: Start, { pending }: Account): PendingWrite[] 
 }
 
 /** The first key reaches everything, so what it has not found is on tracks that are shut out. */
-function ledgerOf(
-  { address, isFirstKey }: Start,
-  account: Account,
-  finder: TipFinder,
-): Omit<Ledger, 'isComplete'> {
+function ledgerOf({ address, isFirstKey }: Start, account: Account, finder: TipFinder): Ledger {
   const { isLogged, isAlone, isExact, linear } = account
   const hasSeenAll = isFirstKey && !isExact
   return {
@@ -130,6 +126,7 @@ function ledgerOf(
     isLogged,
     isAlone,
     linear,
+    isComplete: finder.isComplete,
     pending: isFirstKey ? [] : account.pending.filter((write) => !finder.settled.has(write)),
     doubt: isFirstKey ? undefined : account.doubt,
     isUntidy: finder.faults.size > 0 || (account.isUntidy && !hasSeenAll),
