@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { inTemporaryFolder, loadHarness, project } from './load-harness.mjs'
 import { MUTANTS } from './mutant-list.mjs'
 
-const RUNS = { public: 2000, private: 300 }
+const RUNS = { public: 2000, private: 300, actors: 400 }
 const SEED = 1
 
 /** Or the product's own check would refuse a broken merge before the model saw it. */
@@ -19,26 +19,39 @@ async function apply({ file, from, to }, source) {
   await writeFile(join(source, file), parts.join(to))
 }
 
-/** The story that catches the mutant, if one does. */
+const ACTORS = '../test/private/actors/check.ts'
+
+/** Throws the story that fails, if one does. */
+async function play({ section = 'public', deletes, actors }, source) {
+  if (!actors)
+    return (await loadHarness(source)).checkHistories({ section, deletes, runs: RUNS[section], seed: SEED })
+  return (await loadHarness(source, ACTORS)).checkActors({ runs: RUNS.actors, seed: SEED, shrinks: false })
+}
+
+async function expectSoundToPass(history, { actors }) {
+  if (!actors) return (await loadHarness()).checkHistory(history)
+  const failure = await (await loadHarness(undefined, ACTORS)).play(history)
+  if (failure) throw failure.error
+}
+
+/** The story that catches the mutant. */
 function hunt(mutant) {
-  const { section = 'public', deletes } = mutant
-  return inTemporaryFolder(async (source) => {
-    await cp(join(project, 'src'), source, { recursive: true })
-    for (const change of [mutant, BELIEVE_ALL_MERGES]) await apply(change, source)
-    const { checkHistories } = await loadHarness(source)
+  return inTemporaryFolder(async (folder) => {
+    for (const part of ['src', 'test']) await cp(join(project, part), join(folder, part), { recursive: true })
+    const source = join(folder, 'src')
+    for (const change of [mutant, ...(mutant.also ?? []), BELIEVE_ALL_MERGES]) await apply(change, source)
     try {
-      await checkHistories({ section, deletes, runs: RUNS[section], seed: SEED })
+      await play(mutant, source)
     } catch (failure) {
       // A crash proves nothing about the properties, and nor does a story that the real source fails too.
-      if (failure.cause?.name !== 'Violation') throw failure
-      await sound.checkHistory(failure.history)
+      if (failure.cause?.name !== (mutant.failsWith ?? 'Violation')) throw failure
+      await expectSoundToPass(failure.history, mutant)
       return failure
     }
-    throw new Error(`it passed ${RUNS[section]} histories`)
+    throw new Error('it passed all histories')
   })
 }
 
-const sound = await loadHarness()
 const words = process.argv.slice(2).join(' ')
 const mutants = MUTANTS.filter(({ name }) => name.includes(words))
 let caught = 0

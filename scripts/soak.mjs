@@ -1,5 +1,5 @@
 // Plays many random histories against the reference model, and some beside the newest release.
-//   npm run soak -- [--public 100000] [--private 3000] [--release 5000] [--seed 1] [--max-steps 150]
+//   npm run soak -- [--public 100000] [--private 3000] [--release 5000] [--actors 5000] [--seed 1] [--max-steps 150]
 // Histories come in batches, each with the next seed, so that a failure replays in seconds.
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -8,8 +8,8 @@ import { buildRelease } from './build-release.mjs'
 import { loadHarness } from './load-harness.mjs'
 import { releases } from './releases.mjs'
 
-const DEFAULTS = { public: 100_000, private: 3000, release: 5000, seed: 1, 'max-steps': 150 }
-const BATCH = { public: 100, private: 10, release: 100 }
+const DEFAULTS = { public: 100_000, private: 3000, release: 5000, actors: 5000, seed: 1, 'max-steps': 150 }
+const BATCH = { public: 100, private: 10, release: 100, actors: 1 }
 const USAGE = `Usage: npm run soak -- ${Object.keys(DEFAULTS)
   .map((name) => `[--${name} NUMBER]`)
   .join(' ')}`
@@ -24,6 +24,11 @@ function readFlags() {
 }
 
 async function checkerFor(kind) {
+  if (kind === 'actors') {
+    const { checkActors } = await loadHarness(undefined, '../test/private/actors/check.ts')
+    // Each of their steps reads the tree in three ways, so they keep a length of their own.
+    return ({ seed, runs }) => checkActors({ seed, runs })
+  }
   if (kind !== 'release') {
     const { checkHistories } = await loadHarness()
     return (options) => checkHistories({ ...options, section: kind })
@@ -45,7 +50,7 @@ async function soak(kind, flags) {
     done += result.runs
     returned += result.returned
     const seconds = Math.round((performance.now() - start) / 1000)
-    const note = kind === 'release' ? '' : `; a replaced version came back in ${returned}`
+    const note = result.returned === undefined ? '' : `; a replaced version came back in ${returned}`
     console.log(`${kind}: ${done} histories passed, seeds ${flags.seed} to ${seed}, ${seconds} s${note}`)
   }
 }
