@@ -53,7 +53,7 @@ export async function withSharedNames<T>(play: () => Promise<T>): Promise<T> {
       ? Buffer.from(input).toString('latin1')
       : typeof input === 'object'
         ? Object.entries(input!)
-            .sort()
+            .sort(([a], [b]) => a.localeCompare(b))
             .map(([, value]) => text(value))
             .join()
         : `${input as number}`
