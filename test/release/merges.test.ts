@@ -20,7 +20,10 @@ describe.each(released)('beside release $name', ({ main }) => {
   ] as const)(
     'random histories in /$section lose no write and settle on one root',
     async ({ section, runs }) => {
-      expect(await checkMixedHistories(main, { section, runs, seed: 1, maxSteps: 80 })).toEqual({ runs })
+      expect(await checkMixedHistories(main, { section, runs, seed: 1, maxSteps: 80 })).toEqual({
+        runs,
+        droppedByRelease: 0,
+      })
     },
   )
 

@@ -1,5 +1,6 @@
 // Random histories in which one replica runs a release. Their merges may differ, so only two things are checked:
-// that no write is lost, and that all replicas settle on one root.
+// that no write is lost, and that all replicas settle on one root. Where the release's own merge drops a write, the
+// history ends, and today's code has to refuse that merge.
 import fc from 'fast-check'
 import * as today from '../../src/index.ts'
 import { arbitraries, type HistoryShape } from '../../src/testing/arbitraries.ts'
@@ -35,25 +36,32 @@ interface Device {
   states: State[]
 }
 
+class DroppedByRelease extends Error {}
+
 export async function checkMixedHistories(
   release: Main,
   options: HistoryShape & { runs: number; seed: number },
 ) {
   const replay = (history: History) => play(release, history)
+  let droppedByRelease = 0
   for (const history of fc.sample(arbitraries.history(options), {
     numRuns: options.runs,
     seed: options.seed,
     unbiased: true,
   })) {
     const failure = await replay(history)
-    if (!failure) continue
-    const { error, history: story } = await shrink(failure, replay)
+    if (failure?.error instanceof DroppedByRelease) droppedByRelease++
+    if (!failure || failure.error instanceof DroppedByRelease) continue
+    const { error, history: story } = await shrink(failure, async (shorter) => {
+      const outcome = await replay(shorter)
+      return outcome?.error instanceof DroppedByRelease ? undefined : outcome
+    })
     throw new Error(
       `${(error as Error).message}\n${tell(story)}\nwith ${ON_RELEASE} on the release, seed ${options.seed}.`,
       { cause: error },
     )
   }
-  return { runs: options.runs }
+  return { runs: options.runs, droppedByRelease }
 }
 
 export async function play(release: Main, history: History) {
@@ -129,8 +137,13 @@ async function merge(device: Device, others: State[], top: string) {
   device.states.push({ root: String(root), written, ended })
   const present = valuesIn(device.tree)
   const lost = [...written].find((value) => !ended.has(value) && !present.includes(value))
-  if (lost)
-    throw new Error(`${lost} is lost in a merge by ${device.main === today ? "today's code" : 'the release'}`)
+  if (!lost) return
+  const isRefused = (error: unknown) => (error as today.WnfsError).code === 'INVALID_DATA'
+  const isCaught =
+    device.main !== today &&
+    (await today.merge(device.fs.blockstore, [String(root)]).then(() => false, isRefused))
+  if (isCaught) throw new DroppedByRelease()
+  throw new Error(`${lost} is lost in a merge by ${device.main === today ? "today's code" : 'the release'}`)
 }
 
 async function settle(devices: Device[], top: string) {
