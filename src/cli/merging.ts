@@ -95,7 +95,7 @@ export function adviseOn(
   }
   if (unapplied.length > 0) {
     output.note(
-      "A holder wrote these under keys that are no longer in use. The holder's key still reads them: `wnfs cat PATH --key-file FILE`.",
+      "A holder wrote these under keys that are no longer in use. The holder's key still reads them, with the shared folder as /private: see `wnfs ls /private --key-file FILE`.",
     )
   }
   if (rejected.length > 0) {

@@ -44,6 +44,8 @@ export interface ExternalContent extends Content {
   readonly baseName: Uint8Array | undefined
   /** Whoever has the key can file rivals of a block, so the node names its own. Older nodes do not. */
   readonly pins?: readonly Link[]
+  /** Without pins: the blocks that a reader has found to give the digest. */
+  readonly chosen?: readonly Link[]
   /** The blocks of content that is in no forest yet. They get their names once the file has its own. */
   readonly unfiled?: readonly Link[]
 }

@@ -50,16 +50,15 @@ export class FiledContent {
     }
   }
 
-  /** Whether the forest has every block. */
+  /** Whether the forest has every block. Without pins, any value under a block's label has to do. */
   async isComplete(content: PrivateContent): Promise<boolean> {
     if (content instanceof InlineContent) return true
     const { blockCount, pins } = content
     for (const [page, link] of isPaged(content) ? pins!.entries() : [])
       if (!(await this.#values(content, blockCount + page)).includes(link)) return false
     for (let index = 0; index < blockCount; index++) {
-      const isThere = pins
-        ? (await this.#values(content, index)).includes(await this.#pin(content, index))
-        : (await this.#candidates(content, index)).length > 0
+      const values = await this.#values(content, index)
+      const isThere = pins ? values.includes(await this.#pin(content, index)) : values.length > 0
       if (!isThere) return false
       await breathe()
     }
@@ -80,7 +79,9 @@ export class FiledContent {
     if (content instanceof InlineContent || content.pins) return { content, pairs: [] }
     const { key, unfiled, blockCount } = content
     const links = unfiled ?? (await this.#soleBlocks(content))
-    if (!links) return { content, pairs: [] }
+    // Pins are believed, so none is made for a block that the digest would show to be false.
+    if (!links || (!unfiled && content.digest && !(await this.#givesDigest(content, links))))
+      return { content, pairs: [] }
     const pages = this.#stagePages(key, links)
     const baseName = content.baseName ?? this.#keyring.names.contentBase(fileName, key)
     const pairs: ForestPair[] = []
@@ -110,8 +111,8 @@ export class FiledContent {
   }
 
   async #pin(content: ExternalContent, index: number): Promise<Link> {
-    const { unfiled, pins, key } = content
-    if (unfiled || !isPaged(content)) return (unfiled ?? pins!)[index]
+    const { unfiled, chosen, pins, key } = content
+    if (!isPaged(content)) return (pins ?? unfiled ?? chosen!)[index]
     const link = pins![Math.floor(index / PINS_PER_PAGE)]
     let page = this.#page
     if (page?.link !== link) {
@@ -172,17 +173,25 @@ export class FiledContent {
       if (candidates.length === 1) for (const choice of choices) choice.push(candidates[0].link)
       else choices = choices.flatMap((choice) => candidates.map(({ link }) => [...choice, link]))
     }
-    for (const unfiled of choices) {
-      const hash = createSha256()
-      for await (const chunk of this.read({ ...content, unfiled }, 0, Infinity)) hash.update(chunk)
-      if (equalBytes(hash.digest(), content.digest!)) return { ...content, unfiled }
-    }
+    for (const chosen of choices) if (await this.#givesDigest(content, chosen)) return { ...content, chosen }
     throw invalid("This file's blocks do not match its digest")
+  }
+
+  async #givesDigest(content: ExternalContent, chosen: readonly Link[]): Promise<boolean> {
+    const hash = createSha256()
+    const held = { ...content, chosen }
+    for (let index = 0; index < content.blockCount; index++) {
+      const [candidate] = await this.#candidates(held, index)
+      if (!candidate) return false
+      hash.update(candidate.chunk)
+      await breathe()
+    }
+    return equalBytes(hash.digest(), content.digest!)
   }
 }
 
-function isPinned({ pins, unfiled }: ExternalContent): boolean {
-  return (pins ?? unfiled) !== undefined
+function isPinned({ pins, unfiled, chosen }: ExternalContent): boolean {
+  return (pins ?? unfiled ?? chosen) !== undefined
 }
 
 function isPaged({ pins, blockCount }: ExternalContent): boolean {

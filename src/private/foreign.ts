@@ -10,7 +10,7 @@ import { checkDepth, depthOf } from '../tree/walk.ts'
 import { InlineContent, type PrivateContent } from './content.ts'
 import { trackOf } from './keys/header.ts'
 import type { Revision } from './revision.ts'
-import { isBadData, isStoreDamage } from './soundness.ts'
+import { isBadData, isStoreDamage } from './faults.ts'
 import type { TipFinder } from './tips.ts'
 
 /** The revision itself if this library wrote it, or if nothing was lost. */

@@ -6,7 +6,7 @@ import { wrap } from '../crypto/index.ts'
 import { distinct, hasId } from '../history/graph.ts'
 import { distance, positionOf } from './keys/ratchet.ts'
 import type { Memo } from './memo.ts'
-import type { Identity } from './next-revision.ts'
+import type { NextRevision } from './next-revision.ts'
 import type { Backlink, PrivateBlock, Replaced } from './node.ts'
 import { wrapNames } from './parents.ts'
 import type { RelativePath } from './path-keys.ts'
@@ -26,7 +26,7 @@ interface Links extends Pick<PrivateBlock, 'backlinks' | 'replaces' | 'parents'>
 
 export async function linksTo(
   parents: readonly Revision[],
-  identity: Identity,
+  next: NextRevision,
   position: Position,
   header: Link,
 ): Promise<Links> {
@@ -34,7 +34,7 @@ export async function linksTo(
   const replaces: Replaced[] = []
   for (const parent of parents) {
     const { id, temporalKey } = parent
-    const isReplaced = !hasId(identity.earlier, parent)
+    const isReplaced = !hasId(next.earlier, parent)
     const moved = isReplaced ? wayBack(position, parent.path.names) : undefined
     forMemo.push({ id, temporalKey, from: moved })
     if (!isReplaced) continue
@@ -45,7 +45,7 @@ export async function linksTo(
       from: moved && { up: moved.up, wrappedNames: wrapNames(moved.names, moved.directory) },
     })
   }
-  const backlinks = await backlinksTo(identity)
+  const backlinks = await backlinksTo(next)
   const isObvious = parents.length === backlinks.length + replaces.length && parents.length < 2
   return { backlinks, replaces, forMemo, parents: isObvious ? undefined : parents.map(({ id }) => id) }
 }
@@ -68,7 +68,7 @@ export function isSamePath(a: readonly string[], b: readonly string[]): boolean 
   return a.length === b.length && a.every((name, index) => name === b[index])
 }
 
-async function backlinksTo({ header, earlier }: Identity): Promise<Backlink[]> {
+async function backlinksTo({ header, earlier }: NextRevision): Promise<Backlink[]> {
   const backlinks: Backlink[] = []
   for (const revision of distinct(earlier)) {
     const steps = distance((await revision.header()).ratchet, header.ratchet)

@@ -3,15 +3,16 @@
  * could work out anyway, so they save work and change no outcome. Other keys cannot read them, so they reveal no past.
  */
 import { concat, equalBytes, fromBinary } from '../blocks/bytes.ts'
-import { asBytes, asCount, asLink, asList, asMap, decodeCbor, encodeCbor } from '../blocks/cbor.ts'
+import { asBytes, asCount, asLink, asList, asMap, decodeCbor, encodeCbor, optional } from '../blocks/cbor.ts'
 import { type Link, toCid } from '../blocks/link.ts'
 import type { LogEntry } from '../history/log.ts'
-import { deriveKey, seal, sha256, unseal } from '../crypto/index.ts'
+import { createSha256, deriveKey, seal, sha256, unseal } from '../crypto/index.ts'
 import { type Ratchet, readRatchet } from './keys/ratchet.ts'
 import type { RelativePath } from './path-keys.ts'
 
 const KEY_CONTEXT = 'wnfs-sdk/1/memo key from access key'
 const EPOCH_BYTES = 12
+const REST_BYTES = 16
 
 export interface KeyedLink {
   readonly id: Link
@@ -26,6 +27,10 @@ export interface Memo {
   readonly parents: readonly (KeyedLink & { readonly from?: RelativePath })[]
   /** A revision on each track that the node has absorbed. */
   readonly absorbed: readonly KeyedLink[]
+  /** Whether it vouches for the rest of its node. A memo by release 0.1.0 could have been copied into a rival. */
+  readonly isBound: boolean
+  /** The top was written on a tree that was not known to be whole, so it is not rejected for that. */
+  readonly isFrail: boolean
 }
 
 /** Inside a log entry. */
@@ -58,21 +63,43 @@ export class Memos {
     this.#epochs = { alone: epoch(emptyForest), shared: epoch('shared') }
   }
 
-  sealMemo(memo: Memo, header: Link, { pure, isAlone }: { pure: boolean; isAlone: boolean }): Uint8Array {
+  /** The plaintext of a node, which `encode` makes of its memo. The memo has the hash of all the rest. */
+  withMemo(
+    encode: (memo: Uint8Array) => Uint8Array,
+    memo: Memo,
+    { header, pure, isAlone }: { header: Link; pure: boolean; isAlone: boolean },
+  ): Uint8Array {
     const parents = memo.parents.map((parent) => [
       ...keyedFields(parent),
       ...(parent.from ? [parent.from.up, parent.from.names] : []),
     ])
-    const fields = { origin: memo.origin, parents, absorbed: memo.absorbed.map(keyedFields) }
-    return sealFor(this.#key, fromBinary(header), { ...fields, pure, epoch: this.#epoch(isAlone) })
+    const fields = { origin: memo.origin, parents, absorbed: memo.absorbed.map(keyedFields), pure }
+    const more = { epoch: this.#epoch(isAlone), ...(memo.isFrail && { frail: true }) }
+    const sealWith = (rest: Uint8Array): Uint8Array =>
+      sealFor(this.#key, fromBinary(header), { ...fields, ...more, rest })
+    const placeholder = sealWith(new Uint8Array(REST_BYTES))
+    const plain = encode(placeholder)
+    const start = indexOf(plain, placeholder)
+    plain.set(sealWith(hashAround(plain, start, placeholder.length)), start)
+    return plain
   }
 
-  openMemo(sealed: Uint8Array | undefined, header: Link, node: Link): Memo | undefined {
-    return openFor(this.#key, fromBinary(header), sealed, node, (fields) => ({
-      origin: readRatchet(fields.get('origin')),
-      parents: asList(fields.get('parents'), 'parents').map(readParent),
-      absorbed: asList(fields.get('absorbed'), 'absorbed').map(readKeyed),
-    }))
+  openMemo(
+    plain: Uint8Array,
+    { memo, header }: { memo: Uint8Array | undefined; header: Link },
+    node: Link,
+  ): Memo | undefined {
+    return openFor(this.#key, fromBinary(header), memo, node, (fields) => {
+      const rest = optional(fields.get('rest'), 'rest', asBytes)
+      if (rest && !equalBytes(rest, hashAround(plain, indexOf(plain, memo!), memo!.length))) return undefined
+      return {
+        origin: readRatchet(fields.get('origin')),
+        parents: asList(fields.get('parents'), 'parents').map(readParent),
+        absorbed: asList(fields.get('absorbed'), 'absorbed').map(readKeyed),
+        isBound: rest !== undefined,
+        isFrail: fields.get('frail') === true,
+      }
+    })
   }
 
   sealBookmark({ top, linear, recorded, isAlone }: Bookmark, entry: LogPlace): Uint8Array {
@@ -116,6 +143,20 @@ export function openFor<T>(
 
 export function placeOf({ hash, previous }: LogPlace): Uint8Array {
   return concat([hash ?? new Uint8Array(), ...previous.map(fromBinary)])
+}
+
+function indexOf(bytes: Uint8Array, part: Uint8Array): number {
+  let start = bytes.indexOf(part[0])
+  while (start >= 0 && !part.every((byte, offset) => bytes[start + offset] === byte))
+    start = bytes.indexOf(part[0], start + 1)
+  return start
+}
+
+function hashAround(bytes: Uint8Array, start: number, length: number): Uint8Array {
+  const hash = createSha256()
+  hash.update(bytes.subarray(0, start))
+  hash.update(bytes.subarray(start + length))
+  return hash.digest().subarray(0, REST_BYTES)
 }
 
 function keyedFields({ id, temporalKey }: KeyedLink): unknown[] {

@@ -16,7 +16,7 @@ import { absorbedBy, anchorsOfKind } from './tracks.ts'
 
 const ADOPTION_CONTEXT = 'wnfs-sdk/1/seed of an adopted node'
 
-export interface Identity {
+export interface NextRevision {
   readonly header: Header
   readonly origin: Ratchet
   /** Earlier revisions on the same track, which it supersedes. */
@@ -25,13 +25,17 @@ export interface Identity {
   readonly absorbed?: { readonly tags: readonly string[]; readonly anchors: readonly Revision[] }
 }
 
-export function newIdentity(names: Names, parentName: Uint8Array, seed = randomBytes(32)): Identity {
+export function firstRevisionOfTrack(
+  names: Names,
+  parentName: Uint8Array,
+  seed = randomBytes(32),
+): NextRevision {
   const inumber = inumberFromSeed(seed)
   const origin = ratchetFromSeed(seed)
   return { header: { inumber, ratchet: origin, name: names.add(parentName, inumber) }, origin, earlier: [] }
 }
 
-export class NextRevisions {
+export class RevisionChooser {
   readonly #section: PrivateSection
   /** The revisions that were handed out, and are not in the forest yet. */
   readonly #taken = new Set<string>()
@@ -40,28 +44,28 @@ export class NextRevisions {
     this.#section = section
   }
 
-  ofTop(top: Draft): Promise<Identity> {
+  ofTop(top: Draft): Promise<NextRevision> {
     return this.#continue(anchorsOf(top), top)
   }
 
   /** `source` is the node that the draft was made of, or the draft itself. */
-  async under(parent: Identity, source: NodeRef, draft: Draft): Promise<Identity> {
+  async under(parent: NextRevision, source: NodeRef, draft: Draft): Promise<NextRevision> {
     const { names } = this.#section.keyring
     const anchors = await anchorsOfKind(source, draft.kind)
     const home = trackOf(parent.header)
     const atHome = anchors.filter((anchor) => anchor.home === home)
     if (atHome.length > 0) return this.#continue(atHome, draft)
-    if (anchors.length === 0) return newIdentity(names, parent.header.name)
+    if (anchors.length === 0) return firstRevisionOfTrack(names, parent.header.name)
     // Replicas that adopt one node under one parent should agree on its new secrets. The parent's first
     // key goes in so that neither the node's former holders nor the parent's later ones can derive them.
     const { inumber, ratchet } = await (await onPreferredTrack(anchors))[0].header()
     const seed = deriveKey(ADOPTION_CONTEXT, concat([temporalKey(parent.origin), inumber, ratchet.salt]))
-    const adopted = newIdentity(names, parent.header.name, seed)
+    const adopted = firstRevisionOfTrack(names, parent.header.name, seed)
     // If it was adopted here before and has gone since, the holders of that one are shut out.
-    return (await this.#take(adopted.header)) ? adopted : newIdentity(names, parent.header.name)
+    return (await this.#take(adopted.header)) ? adopted : firstRevisionOfTrack(names, parent.header.name)
   }
 
-  async #continue(anchors: readonly Revision[], draft: Draft): Promise<Identity> {
+  async #continue(anchors: readonly Revision[], draft: Draft): Promise<NextRevision> {
     const earlier = await onPreferredTrack(anchors)
     let header = await earlier[0].header()
     for (const parent of draft.parents.flatMap(storedVersions) as Revision[])
@@ -79,7 +83,7 @@ export class NextRevisions {
     return { header, origin, earlier, absorbed: await this.#absorbed(newestKeys(anchors), header) }
   }
 
-  async #absorbed(anchors: readonly Revision[], winner: Header): Promise<Identity['absorbed']> {
+  async #absorbed(anchors: readonly Revision[], winner: Header): Promise<NextRevision['absorbed']> {
     const byTrack = new Map<string, Revision>()
     const tags = new Set<string>()
     for (const anchor of anchors) {

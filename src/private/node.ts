@@ -26,6 +26,9 @@ import { entryLengthAt } from './entry-layout.ts'
 const DIRECTORY = 'wnfs/priv/dir'
 const FILE = 'wnfs/priv/file'
 
+/** A holder could otherwise set a count that the owner cannot raise. */
+const MOST_ROTATIONS = 2 ** 40
+
 export const IDENTITY_BYTES = 12
 
 export interface SnapshotRef {
@@ -163,7 +166,7 @@ function readEntries(fields: Map<string, unknown>): Map<string, EntryRef> {
       ...readSnapshotRef(ref),
       label: asBytes(ref.get('label'), 'label', 32),
       wrappedKey: asBytes(ref.get('temporalKey'), 'temporalKey', 40),
-      rotations: optional(rotations?.get(name), 'rotations', asCount) ?? 0,
+      rotations: Math.min(optional(rotations?.get(name), 'rotations', asCount) ?? 0, MOST_ROTATIONS),
     })
   }
   return entries

@@ -33,7 +33,7 @@ interface Sources<Revision extends Keyed<Revision>> {
   readonly directory?: PathKeys<Revision>
   readonly first?: Revision
   /** Whether its `revisions` start from the given ones only. */
-  readonly isAlone?: boolean
+  readonly isGivenOnly?: boolean
 }
 
 export class PathKeys<Revision extends Keyed<Revision>> {
@@ -83,7 +83,7 @@ export class PathKeys<Revision extends Keyed<Revision>> {
 
   /** The same path, where nothing newer than these revisions is known. */
   upTo(revisions: readonly Revision[]): PathKeys<Revision> {
-    return new PathKeys({ ...this.#sources, given: revisions, isAlone: true })
+    return new PathKeys({ ...this.#sources, given: revisions, isGivenOnly: true })
   }
 
   /** The state of a revision's ratchet so many steps earlier, if it can be had. `origin` is a memo's shortcut. */
@@ -114,8 +114,8 @@ export class PathKeys<Revision extends Keyed<Revision>> {
 
   async *#findRevisions(): AsyncGenerator<Revision> {
     const seen = new Set<string>()
-    const { given, isAlone } = this.#sources
-    const entries = isAlone
+    const { given, isGivenOnly } = this.#sources
+    const entries = isGivenOnly
       ? given.map((revision) => revision.at(this)).values()
       : this.entries[Symbol.asyncIterator]()
     const unexpanded: Revision[] = []

@@ -15,7 +15,7 @@ import { encryptHeader, type Header, trackOf } from './keys/header.ts'
 import { snapshotKey, temporalKey } from './keys/ratchet.ts'
 import { isSamePath, linksTo, type Position } from './links.ts'
 import type { KeyedLink, Memo } from './memo.ts'
-import { type Identity, NextRevisions } from './next-revision.ts'
+import { type NextRevision, RevisionChooser } from './next-revision.ts'
 import { encodePrivateBlock, type EntryRef, type PrivateBlock, type SnapshotRef } from './node.ts'
 import { PathKeys } from './path-keys.ts'
 import { type Path, Revision } from './revision.ts'
@@ -24,7 +24,7 @@ import type { PrivateSection } from './section.ts'
 /** A draft, and the revision that it is about to become. */
 interface Target extends Position {
   readonly draft: Draft
-  readonly identity: Identity
+  readonly next: NextRevision
   readonly track: string
   readonly directory: Target | undefined
   readonly address: Address | undefined
@@ -39,7 +39,7 @@ export class Recorder {
   readonly #section: PrivateSection
   readonly #keyring: Keyring
   readonly #task: Task | undefined
-  readonly #next: NextRevisions
+  readonly #chooser: RevisionChooser
   /** Revisions of this recording that are unchanged copies. */
   readonly #copies = new Set<Revision>()
   /** While a merge is recorded ahead of an edit: what each of its nodes became. */
@@ -50,11 +50,11 @@ export class Recorder {
     this.#section = section
     this.#keyring = section.keyring
     this.#task = task
-    this.#next = new NextRevisions(section)
+    this.#chooser = new RevisionChooser(section)
   }
 
-  /** `identity` is for the first revision of a new tree. */
-  async record(top: NodeRef, path: string, identity?: Identity): Promise<Revision> {
+  /** `next` is for the first revision of a new tree. */
+  async record(top: NodeRef, path: string, next?: NextRevision): Promise<Revision> {
     if (!(top instanceof Draft)) return top as Revision
     if (!top.marks.forced) await this.#recordMergeBelow(top, path)
     this.#guard = new TreeGuard([top], path)
@@ -66,7 +66,7 @@ export class Recorder {
       keys: () => keys,
       path,
     }
-    return this.#write(targetOf(top, identity ?? (await this.#next.ofTop(top)), place))
+    return this.#write(targetOf(top, next ?? (await this.#chooser.ofTop(top)), place))
   }
 
   /**
@@ -103,8 +103,8 @@ export class Recorder {
       draft.rotations = entry.rotations
       if (draft.kind === 'directory') await this.#guard.enter(entry, draft, path)
     }
-    const identity = await this.#next.under(directory.identity, entry, draft)
-    const address = directory.address && addressOfEntry(directory.address, directory.identity.header, name)
+    const next = await this.#chooser.under(directory.next, entry, draft)
+    const address = directory.address && addressOfEntry(directory.address, directory.next.header, name)
     const place = {
       names: [...directory.names, name],
       directory,
@@ -112,7 +112,7 @@ export class Recorder {
       keys: () => directory.keys().child(name),
       path,
     }
-    const revision = await this.#write(targetOf(draft, identity, place))
+    const revision = await this.#write(targetOf(draft, next, place))
     this.#recorded?.set(entry, revision)
     return revision
   }
@@ -121,13 +121,23 @@ export class Recorder {
     const { blocks } = this.#keyring
     const {
       draft,
-      identity: { header },
+      next: { header },
       directory,
     } = target
     const key = temporalKey(header.ratchet)
     const children = await this.#recordEntries(target)
     const { block, memo } = await this.#blockOf(target, children, key)
-    const sealed = seal(snapshotKey(key), encodePrivateBlock(block))
+    const about = {
+      header: block.header,
+      pure: block.mergeHistory !== undefined,
+      isAlone: this.#section.ledger!.isAlone,
+    }
+    const plain = this.#keyring.memos!.withMemo(
+      (bytes) => encodePrivateBlock(Object.assign(block, { memo: bytes })),
+      memo,
+      about,
+    )
+    const sealed = seal(snapshotKey(key), plain)
     const id = blocks.stage(RAW, sealed)
     const { name, label } = this.#keyring.revisionName(header)
     this.pairs.push({ name, label, values: [block.header, id] })
@@ -154,31 +164,33 @@ export class Recorder {
     children: Map<string, Revision>,
     key: Uint8Array,
   ): Promise<{ block: PrivateBlock; memo: Memo }> {
-    const { draft, identity, address } = target
-    const header = this.#keyring.blocks.stage(RAW, encryptHeader(identity.header, key))
-    const { forMemo: parents, ...links } = await linksTo(storedParentsOf(draft), identity, target, header)
+    const { draft, next, address } = target
+    const header = this.#keyring.blocks.stage(RAW, encryptHeader(next.header, key))
+    const { forMemo: parents, ...links } = await linksTo(storedParentsOf(draft), next, target, header)
     const memo = {
-      origin: identity.origin,
+      origin: next.origin,
       parents,
-      absorbed: identity.absorbed?.anchors.map(keyedLink) ?? [],
+      absorbed: next.absorbed?.anchors.map(keyedLink) ?? [],
+      isBound: true,
+      isFrail: !target.directory && this.#section.ledger!.isFrail,
     }
-    const pure = await isPure(draft, identity)
+    const pure = await isPure(draft, next)
     const block = {
       ...links,
       kind: draft.kind,
       header,
       metadata: draft.metadata,
       entries: await entryRefs(children, key),
-      content: draft.content && (await this.#file(draft.content as PrivateContent, identity.header)),
+      content: draft.content && (await this.#file(draft.content as PrivateContent, next.header)),
       mergeHistory: pure ? parents.map(({ id }) => id).sort() : undefined,
       conflicts: draft.conflicts.flatMap(storedVersions).map((version) => snapshotRef(version as Revision)),
       copyOf: this.#originalOf(draft, children),
-      identities: await storedIdentities(draft, identity.header),
-      absorbed: identity.absorbed?.tags ?? [],
+      identities: await storedIdentities(draft, next.header),
+      absorbed: next.absorbed?.tags ?? [],
       nested: target.directory !== undefined,
       address: address && wrapAddress(address, key),
       marks: draft.pure && !pure ? { ...draft.marks, derived: 'tree' as const } : draft.marks,
-      memo: this.#keyring.memos!.sealMemo(memo, header, { pure, isAlone: this.#section.ledger!.isAlone }),
+      memo: undefined,
     }
     return { block, memo }
   }
@@ -199,13 +211,13 @@ export class Recorder {
 
 function targetOf(
   draft: Draft,
-  identity: Identity,
-  place: Omit<Target, 'draft' | 'identity' | 'track' | 'before'>,
+  next: NextRevision,
+  place: Omit<Target, 'draft' | 'next' | 'track' | 'before'>,
 ): Target {
   const wasHere = (parent: Revision): boolean => isSamePath(parent.path.names, place.names)
   const before =
-    draft.kind === 'directory' ? (identity.earlier.at(0) ?? storedParentsOf(draft).find(wasHere)) : undefined
-  return { ...place, draft, identity, track: trackOf(identity.header), before }
+    draft.kind === 'directory' ? (next.earlier.at(0) ?? storedParentsOf(draft).find(wasHere)) : undefined
+  return { ...place, draft, next, track: trackOf(next.header), before }
 }
 
 /** Makes an edit link to the revisions that the nodes it was made on have become. */
@@ -242,10 +254,10 @@ async function storedIdentities(draft: Draft, header: Header): Promise<readonly 
 }
 
 /** Whether another reader would come to the same node from the same heads. */
-async function isPure(draft: Draft, { earlier }: Identity): Promise<boolean> {
+async function isPure(draft: Draft, { earlier }: NextRevision): Promise<boolean> {
   if (!draft.pure || draft.parents.some((parent) => parent instanceof Draft)) return false
   if (draft.kind === 'file') return true
-  // A directory under a new identity has children under new ones, which merging its heads again would lose.
+  // A directory under a new next has children under new ones, which merging its heads again would lose.
   if (earlier.length === 0 || draft.parents.length < 2) return false
   if (!draft.united) return true
   // Revisions of one node have a common ancestor. If none was found, this key does not reach it.

@@ -202,7 +202,7 @@ export class Revision implements NodeRef {
     const plain = unseal(this.snapshotKey, sealed)
     if (!plain) throw blockError('INVALID_DATA', this.id, 'does not open with the key that links to it')
     const block = decodePrivateBlock(plain, this.id)
-    const memo = this.isTemporal ? memos?.openMemo(block.memo, block.header, this.id) : undefined
+    const memo = this.isTemporal ? memos?.openMemo(plain, block, this.id) : undefined
     const unsealed = { block, memo, bytes: sealed.length, childKeys: new Map() }
     this.remember(unsealed)
     return unsealed

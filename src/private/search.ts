@@ -1,5 +1,6 @@
 /** Finding a node's revisions in a forest, by deriving their labels. */
 import { toBinary } from '../blocks/bytes.ts'
+import { hasCode, type WnfsError } from '../blocks/errors.ts'
 import { type Link, linkFor, RAW } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
 import { blake3, unseal } from '../crypto/index.ts'
@@ -26,6 +27,8 @@ interface Filed {
 }
 
 export class RevisionSearch {
+  /** The values that were passed over, because the store lacks them and their label has a node. */
+  readonly missing: WnfsError[] = []
   readonly #keyring: Keyring
   readonly #forest: Forest
 
@@ -113,12 +116,18 @@ export class RevisionSearch {
     const key = temporalKey(header.ratchet)
     const { label } = this.#keyring.revisionName(header)
     const byBytes = new Map<Link, { bytes: Uint8Array; links: Link[] }>()
+    const missing: WnfsError[] = []
     for (const link of await this.#forest.get(label)) {
-      const bytes = await this.#keyring.blocks.get(link)
-      if (!unseal(snapshotKey(key), bytes)) continue
+      const bytes = await this.#keyring.blocks.get(link).catch((error: unknown) => {
+        if (!hasCode(error, 'MISSING_BLOCK')) throw error
+        missing.push(error)
+      })
+      if (!bytes || !unseal(snapshotKey(key), bytes)) continue
       const own = linkFor(RAW, bytes)
       byBytes.set(own, { bytes, links: [...(byBytes.get(own)?.links ?? []), link] })
     }
+    if (missing.length > 0 && byBytes.size === 0) throw missing[0]
+    this.missing.push(...missing)
     const filed: Filed[] = []
     for (const [own, { bytes, links }] of byBytes) {
       const open = (id: Link): Revision =>

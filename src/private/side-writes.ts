@@ -12,10 +12,11 @@ import type { NodeRef, TreeNode } from '../tree/node.ts'
 import { TreeGuard } from '../tree/walk.ts'
 import { TAG_BYTES, tagOf } from './keys/address.ts'
 import type { PendingWrite } from './log/note.ts'
+import { withoutBlindUnions } from './blind-unions.ts'
 import { mendForeign } from './foreign.ts'
 import { Revision } from './revision.ts'
 import { forgottenRotation, rotatedEntries } from './rotations.ts'
-import { isBadData, isStoreDamage } from './soundness.ts'
+import { isBadData, isStoreDamage } from './faults.ts'
 import type { TipFinder } from './tips.ts'
 import { type Tracks, tracksOf } from './tracks.ts'
 
@@ -32,6 +33,8 @@ interface Place {
   /** The pending writes at or below it, and how much of their addresses leads to it. */
   readonly pending: readonly PendingWrite[]
   readonly depth: number
+  /** Whether every node is searched, and not only those that are listed. */
+  readonly isSearching: boolean
   /** The tracks of its directory. */
   readonly above?: Tracks
   /** In a search: the entries of this name that were ever rotated. */
@@ -41,24 +44,16 @@ interface Place {
 export class SideWrites {
   readonly takenIn: TakenIn[] = []
   readonly #finder: TipFinder
-  readonly #isSearching: boolean
   #guard!: TreeGuard
 
-  constructor(finder: TipFinder, isSearching: boolean) {
+  constructor(finder: TipFinder) {
     this.#finder = finder
-    this.#isSearching = isSearching
   }
 
-  /** `pending` has the writes below the top, whose address is `depth` long. */
-  async takeIn(
-    top: NodeRef,
-    path: string,
-    pending: readonly PendingWrite[],
-    depth: number,
-  ): Promise<NodeRef> {
-    if (!this.#isSearching && pending.length === 0) return top
-    this.#guard = new TreeGuard([top], path)
-    return this.#withAllBelow(top, { path, pending, depth })
+  async takeIn(top: NodeRef, place: Place): Promise<NodeRef> {
+    if (!place.isSearching && place.pending.length === 0) return top
+    this.#guard = new TreeGuard([top], place.path)
+    return this.#withAllBelow(top, place)
   }
 
   async #visit(entry: NodeRef, place: Place): Promise<NodeRef> {
@@ -67,8 +62,13 @@ export class SideWrites {
     let ref = entry
     try {
       for (const rotated of place.rotated ?? []) ref = await this.#withRotation(ref, rotated, place)
+      const { size } = this.#finder.faults
       ref = await this.#withSideWrites(ref, place)
-      return await this.#withAllBelow(ref, place)
+      // A write that is set aside may have recorded others below it, which no note lists any more.
+      return await this.#withAllBelow(
+        ref,
+        this.#finder.faults.size > size ? { ...place, isSearching: true } : place,
+      )
     } catch (error) {
       // What is wrong here shows when it is read, and must not keep the rest from opening.
       if (!isBadData(error) && !isStoreDamage(error)) throw withPath(error, place.path)
@@ -85,11 +85,11 @@ export class SideWrites {
   async #withSideWrites(before: NodeRef, place: Place): Promise<NodeRef> {
     const { path, pending, depth } = place
     const here = pending.filter(({ steps }) => steps.length === depth)
-    if (!this.#isSearching && here.length === 0) return before
+    if (!place.isSearching && here.length === 0) return before
     const found: Revision[] = []
     for (const { header, anchors } of (await this.#tracksOf(before, place)).values()) {
       const listed = here.filter((write) => write.track === tagOf(header))
-      found.push(...(await this.#finder.sideWrites(anchors, listed, this.#isSearching, path)))
+      found.push(...(await this.#finder.sideWrites(anchors, listed, place.isSearching, path)))
     }
     const tips = distinct(found).filter(({ id }) => id !== before.id)
     if (tips.length === 0) return before
@@ -97,8 +97,9 @@ export class SideWrites {
     const keys = tips[0].path.including(tips)
     const versions = [before instanceof Revision ? before.at(keys) : before]
     for (const tip of tips) versions.push(await mendForeign(this.#finder, tip.at(keys), path))
-    const after = await this.#finder.mergeBelowTop(versions, path)
-    if (after.id === before.id) return before
+    const merged = await this.#finder.mergeBelowTop(versions, path)
+    if (merged.id === before.id) return before
+    const after = await withoutBlindUnions(this.#finder, versions[0], merged, path)
     this.takenIn.push({ path, tips, before, after })
     return after
   }
@@ -125,18 +126,19 @@ export class SideWrites {
     const byTag = new Map<string, PendingWrite[]>()
     for (const write of place.pending)
       if (write.steps.length >= depth) append(byTag, write.steps.slice(place.depth, depth), write)
-    if (node.entries.size === 0 || (!this.#isSearching && byTag.size === 0)) return places
+    if (node.entries.size === 0 || (!place.isSearching && byTag.size === 0)) return places
 
     await this.#guard.enter(ref, node, place.path)
     const above = await this.#tracksOf(ref, place)
     const tracks = [...above.values()]
     const rotated =
-      this.#isSearching && tracks.length > 0 ? await rotatedEntries(tracks[0].anchors[0], above) : undefined
+      place.isSearching && tracks.length > 0 ? await rotatedEntries(tracks[0].anchors[0], above) : undefined
     for (const name of sortNames(node.entries.keys())) {
       const pending =
         byTag.size > 0 ? tracks.flatMap(({ header }) => byTag.get(tagOf(header, name)) ?? []) : []
-      if (!this.#isSearching && pending.length === 0) continue
+      if (!place.isSearching && pending.length === 0) continue
       places.set(name, {
+        isSearching: place.isSearching,
         path: `${place.path}/${name}`,
         pending,
         depth,

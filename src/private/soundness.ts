@@ -2,41 +2,38 @@
  * Whether a revision may count. It has to be whole: a host can pass on a revision and withhold what it names. And
  * unless this key wrote it, all of that has to be valid, since any holder can file what it likes.
  */
-import { equalBytes } from '../blocks/bytes.ts'
+import { equalBytes, toBinary } from '../blocks/bytes.ts'
 import { hasCode, withPath, type WnfsError } from '../blocks/errors.ts'
 import { blockError, type Link } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
 import { hasId } from '../history/graph.ts'
 import { checkDepth, countEntries, depthOf } from '../tree/walk.ts'
 import type { PrivateContent } from './content.ts'
+import { isBadData, isStoreDamage } from './faults.ts'
 import type { FiledContent } from './filed-content.ts'
 import type { Forest } from './forest/forest.ts'
 import { trackOf } from './keys/header.ts'
 import { positionOf, snapshotKey, stepsTo } from './keys/ratchet.ts'
 import type { PrivateNode, Revision } from './revision.ts'
 
-interface Check {
+export interface Check {
   readonly path: string
   /** Revisions at this path that count already, as does all that they name. */
   readonly trusted: readonly Revision[]
   /** Whether it is within what this key wrote, and so only has to be whole. */
   readonly isOwn: boolean
+}
+
+interface Step extends Check {
   /** Whether it is in the tree that would be shown, and not only in its history. */
   readonly isShown: boolean
 }
 
 type Fault = WnfsError | undefined
 
-/** Whether the error is the fault of whoever wrote a block, and not of the store. */
-export function isBadData(error: unknown): error is WnfsError {
-  return hasCode(error, 'INVALID_DATA', 'UNSUPPORTED_VERSION', 'LIMIT_EXCEEDED')
-}
-
-export function isStoreDamage(error: unknown): error is WnfsError {
-  return hasCode(error, 'MISSING_BLOCK', 'CORRUPT_BLOCK')
-}
-
 export class Soundness {
+  /** Blocks of the forest that the store could not give. What is behind them went unchecked. */
+  readonly damage: WnfsError[] = []
   readonly #forest: Forest
   readonly #content: FiledContent
   readonly #verdicts = new Map<string, Fault>()
@@ -48,82 +45,95 @@ export class Soundness {
   }
 
   /** The cost follows what the revision has that the trusted ones lack. */
-  async faultOf(revision: Revision, trusted: readonly Revision[], path: string): Promise<Fault> {
+  async faultOf(revision: Revision, check: Check): Promise<Fault> {
     this.#hasRepeats = false
-    const fault = await this.#judge(revision, { path, trusted, isOwn: false, isShown: true })
-    if (fault || !this.#hasRepeats || (await revision.load()).memo) return fault
+    const step = { ...check, isShown: true }
+    const fault = await this.#judge(revision, step)
+    if (fault || !this.#hasRepeats || check.isOwn) return fault
     // A few nodes that link to each other can describe billions of paths.
-    return countEntries(revision, path).then(
-      () => undefined,
-      (error: unknown) => asFault(error, { path, isOwn: false }),
-    )
+    return this.#guarded(step, () => countEntries(revision, check.path).then(() => undefined))
   }
 
-  async #judge(revision: Revision, check: Check): Promise<Fault> {
-    if (hasId(check.trusted, revision)) return undefined
-    const key = `${Number(check.isOwn)}${Number(check.isShown)}${revision.id}`
-    this.#hasRepeats ||= check.isShown && this.#verdicts.has(key)
-    if (!this.#verdicts.has(key))
-      this.#verdicts.set(
-        key,
-        await this.#examine(revision, check).catch((error: unknown) => asFault(error, check)),
-      )
-    return this.#verdicts.get(key)
+  #judge(revision: Revision, step: Step): Promise<Fault> {
+    return this.#guarded(step, async () => {
+      if (hasId(step.trusted, revision)) return undefined
+      // Anyone can name a CID, so a verdict holds only for the label and the keys that it was named with.
+      const label = await revision.label()
+      const naming = [label, revision.temporalKey, revision.snapshotKey].map(toBinary).join('')
+      const key = `${Number(step.isOwn)}${Number(step.isShown)}${revision.id}${naming}`
+      if (this.#verdicts.has(key)) this.#hasRepeats ||= step.isShown
+      else this.#verdicts.set(key, await this.#examine(revision, label, step))
+      return this.#verdicts.get(key)
+    })
   }
 
-  async #examine(found: Revision, outer: Check): Promise<Fault> {
+  async #examine(found: Revision, label: Uint8Array, outer: Step): Promise<Fault> {
     await breathe()
-    const values = await this.#forest.get(await found.label())
+    const values = await this.#forest.get(label)
     if (!values.includes(found.id)) return absent(found.id, outer.path)
     // Only its own past is looked at, as what came after it may be unsound.
     const revision = found.at(found.path.upTo([found]))
     const node = await revision.load()
     if (!values.includes(node.block.header)) return absent(node.block.header, outer.path)
     if (await isAncestorOfAny(revision, outer.trusted)) return undefined
-    const check = { ...outer, isOwn: outer.isOwn || node.memo !== undefined }
-    try {
-      if (!check.isOwn) await checkValid(revision, node, check)
-      return await this.#examineNamed(revision, node, check)
-    } catch (error) {
-      return asFault(error, check)
-    }
+    const step = { ...outer, isOwn: outer.isOwn || node.memo?.isBound === true }
+    return this.#guarded(step, async () => {
+      if (!step.isOwn) await checkValid(revision, node, step.path)
+      return this.#examineNamed(revision, node, step)
+    })
   }
 
-  async #examineNamed(revision: Revision, node: PrivateNode, check: Check): Promise<Fault> {
+  async #examineNamed(revision: Revision, node: PrivateNode, step: Step): Promise<Fault> {
     const parents = await revision.linked()
     // One that a directory has listed is judged with that directory.
     for (const parent of parents.filter(({ home }) => home === undefined)) {
-      const fault = await this.#judge(parent, { ...check, isShown: false })
+      const fault = await this.#judge(parent, { ...step, isShown: false })
       if (fault) return fault
     }
-    const earlier = await Promise.all([...parents, ...check.trusted].map((older) => older.load()))
+    // What this key once had in its tree and has dropped must not take its later writes with it.
+    if (step.isOwn && !step.isShown) return undefined
+    const fault = await this.#examineEntries(
+      node,
+      step.isShown ? step.trusted : [...parents, ...step.trusted],
+      step,
+    )
+    const content = step.isShown ? (node.content as PrivateContent | undefined) : undefined
+    if (fault || !content || (await this.#content.isComplete(content))) return fault
+    return absent(revision.id, step.path, 'names content that')
+  }
+
+  /** The entries that the `sound` versions of the directory do not have. */
+  async #examineEntries(node: PrivateNode, sound: readonly Revision[], step: Step): Promise<Fault> {
+    const earlier = node.entries.size > 0 ? await Promise.all(sound.map((older) => older.load())) : []
     for (const [name, entry] of node.entries) {
-      const known = earlier.flatMap(({ entries }) => entries.get(name) ?? [])
-      const same = known.find(({ id }) => id === entry.id)
-      if (same && check.isShown && !check.isOwn) checkSameKeys(entry, same)
+      const trusted = earlier.flatMap(({ entries }) => entries.get(name) ?? [])
+      const same = trusted.find(({ id }) => id === entry.id)
+      if (same && step.isShown && !step.isOwn) checkSameKeys(entry, same)
       const fault = same
         ? undefined
-        : await this.#judge(entry, { ...check, path: `${check.path}/${name}`, trusted: known })
+        : await this.#judge(entry, { ...step, path: `${step.path}/${name}`, trusted })
       if (fault) return fault
     }
-    const content = node.content as PrivateContent | undefined
-    if (!content || (await this.#content.isComplete(content))) return undefined
-    return absent(revision.id, check.path, 'names content that')
+    return undefined
   }
-}
 
-/** Damage to the store says nothing of a revision, and shows when what is damaged is read. */
-function asFault(error: unknown, { path, isOwn }: Pick<Check, 'path' | 'isOwn'>): Fault {
-  if (isBadData(error)) return isOwn ? undefined : (withPath(error, path) as WnfsError)
-  if (isStoreDamage(error)) return undefined
-  throw error
+  async #guarded({ path, isOwn }: Step, examine: () => Promise<Fault>): Promise<Fault> {
+    try {
+      return await examine()
+    } catch (error) {
+      if (isBadData(error)) return isOwn ? undefined : (withPath(error, path) as WnfsError)
+      if (!isStoreDamage(error)) throw error
+      this.damage.push(withPath(error, path) as WnfsError)
+      return undefined
+    }
+  }
 }
 
 function absent(link: Link, path: string, relation = 'is named by a revision, and'): WnfsError {
   return withPath(blockError('MISSING_BLOCK', link, `${relation} is not in the forest`), path) as WnfsError
 }
 
-async function checkValid(revision: Revision, node: PrivateNode, { path }: Check): Promise<void> {
+async function checkValid(revision: Revision, node: PrivateNode, path: string): Promise<void> {
   checkDepth(depthOf(path), path)
   const isOneTrack = trackOf(await revision.storedHeader()) === trackOf(await revision.header())
   if (!isOneTrack || !equalBytes(revision.snapshotKey, snapshotKey(revision.temporalKey)))

@@ -4,11 +4,12 @@ import { blockError } from '../blocks/link.ts'
 import { type MergeRules, mergeTrees } from '../merge/merge.ts'
 import { MergeReport } from '../merge/report.ts'
 import type { NodeRef } from '../tree/node.ts'
+import { isBadData } from './faults.ts'
 import { advance, stepsTo } from './keys/ratchet.ts'
 import type { PendingWrite } from './log/note.ts'
 import type { Revision } from './revision.ts'
 import { PrivateSection } from './section.ts'
-import { isBadData, Soundness } from './soundness.ts'
+import { type Check, Soundness } from './soundness.ts'
 
 /** The work of opening one forest with one key, and what it has found. */
 export class TipFinder {
@@ -19,8 +20,10 @@ export class TipFinder {
   readonly faults = new Map<string, WnfsError>()
   /** The pending writes that were found. */
   readonly settled = new Set<PendingWrite>()
-  /** False if damage to the store kept a search from finishing. */
-  isComplete = true
+  /** Whether a top that is not known to be whole was taken all the same. */
+  hasFrailTop = false
+  /** Why entries were not searched. */
+  readonly #unsearched: WnfsError[] = []
   readonly #soundness: Soundness
   /** Below the top, the bases that a later key finds depend on the whole tree, and so are not remembered. */
   readonly #sectionBelowTop: PrivateSection
@@ -34,6 +37,20 @@ export class TipFinder {
     this.#soundness = new Soundness(section.forest, section.content)
   }
 
+  /** The blocks that were needed and that the store could not give. */
+  get damage(): WnfsError[] {
+    return [...this.#unsearched, ...this.section.search.missing, ...this.#soundness.damage]
+  }
+
+  /** False if that may have hidden a side write. */
+  get isComplete(): boolean {
+    return this.#unsearched.length + this.section.search.missing.length === 0
+  }
+
+  get isFrail(): boolean {
+    return this.hasFrailTop || this.#soundness.damage.length > 0
+  }
+
   mergeBelowTop(versions: readonly NodeRef[], path: string): Promise<NodeRef> {
     return mergeTrees(this.#sectionBelowTop, versions, path, this.rules, this.report)
   }
@@ -44,8 +61,8 @@ export class TipFinder {
 
   /** Leaves an entry as it is stored. */
   giveUp(fault: WnfsError, entry: NodeRef, path: string): void {
-    this.setAside(withPath(fault, path) as WnfsError, entry)
-    this.isComplete &&= isBadData(fault)
+    if (isBadData(fault)) this.setAside(withPath(fault, path) as WnfsError, entry)
+    else this.#unsearched.push(withPath(fault, path) as WnfsError)
   }
 
   /** The side writes beyond the anchors of one track: the listed ones if those will do, or else all that a search finds. */
@@ -57,7 +74,7 @@ export class TipFinder {
   ): Promise<Revision[]> {
     const [anchor] = anchors
     const accepts = async (tip: Revision): Promise<boolean> =>
-      (await this.isSound(tip, anchors, path)) && (await isSideWrite(tip))
+      (await this.admit(tip, { path, trusted: anchors, isOwn: false })) && (await isSideWrite(tip))
     const tips: Revision[] = []
     for (const write of listed) {
       const tip = await this.locate(write, anchor)
@@ -71,7 +88,7 @@ export class TipFinder {
     return found
   }
 
-  /** The revision that a note lists, if it is on the anchor's track and within this key's reach. */
+  /** The revision that a note lists, if it is on the anchor's track and within this key's reach. That settles it. */
   async locate(write: PendingWrite, anchor: Revision): Promise<Revision | undefined> {
     const header = await anchor.header()
     const steps = stepsTo(header.ratchet, write.position)
@@ -85,18 +102,17 @@ export class TipFinder {
     return tip
   }
 
-  /** Sets the revision aside if it is not. Unless `isThorough`, only the node itself is looked at. */
-  async isSound(
-    tip: Revision,
-    trusted: readonly Revision[],
-    path: string,
-    isThorough = true,
-  ): Promise<boolean> {
-    const fault =
-      (await faultOfNode(tip, trusted[0], path)) ??
-      (isThorough ? await this.#soundness.faultOf(tip, trusted, path) : undefined)
+  /** Says whether the revision is sound, and sets it aside otherwise. */
+  async admit(tip: Revision, check: Check): Promise<boolean> {
+    const fault = await this.faultOf(tip, check)
     if (fault) this.setAside(fault, tip)
     return !fault
+  }
+
+  /** Unless `isThorough`, only the node itself is looked at. */
+  async faultOf(tip: Revision, check: Check, isThorough = true): Promise<WnfsError | undefined> {
+    const fault = await faultOfNode(tip, check.trusted[0], check.path)
+    return fault ?? (isThorough ? this.#soundness.faultOf(tip, check) : undefined)
   }
 }
 

@@ -12,7 +12,7 @@ import type { Account, LogReader } from './log/account.ts'
 import { PathKeys } from './path-keys.ts'
 import { Revision } from './revision.ts'
 import type { PrivateSection } from './section.ts'
-import { isBadData } from './soundness.ts'
+import { isBadData, isStoreDamage } from './faults.ts'
 import type { TipFinder } from './tips.ts'
 
 export interface Start extends LogReader {
@@ -67,17 +67,14 @@ export class Top {
   /** The merge of the newest revisions. If that fails for what others wrote, those are set aside. */
   async merge(): Promise<NodeRef> {
     const tips = await this.#tips()
+    for (const tip of this.#account.isExact ? tips : []) this.#finder.hasFrailTop ||= await isFrail(tip)
     try {
       return await this.#mergeAll(tips)
     } catch (error) {
-      const others = await filter(tips, async (tip) => !(await tip.load()).memo)
+      const others = await filter(tips, async (tip) => !(await this.#isOwn(tip)))
       if (!isBadData(error) || others.length === 0) throw error
       for (const tip of others) this.#finder.setAside(withPath(error, this.#path) as WnfsError, tip)
-      const own = await this.#search(
-        await this.#start.first.header(),
-        async (tip) => (await tip.load()).memo !== undefined,
-      )
-      return this.#mergeAll(own)
+      return this.#mergeAll(await this.#search(await this.#start.first.header(), (tip) => this.#isOwn(tip)))
     }
   }
 
@@ -92,17 +89,15 @@ export class Top {
   }
 
   async #tips(): Promise<Revision[]> {
-    const { keyring, first, address } = this.#start
-    const { isExact, isDirect, isClosed, linear, bookmarks, pending } = this.#account
+    const { keyring, first } = this.#start
+    const { isExact, isClosed, linear, bookmarks, pending } = this.#account
     const start = await first.header()
     const marked = bookmarks.map(({ top }) => Revision.of(keyring, top, first.placement))
     const track = tagOf(start)
     const listed = pending.filter((write) => write.track === track)
     const others = listed.filter((write) => !hasId(marked, write))
     for (const write of listed) if (hasId(marked, write)) this.#finder.settled.add(write)
-    // Below the top of a tree, keys from above write here too, and no note lists that.
-    const isOwnWork = isDirect || (address?.steps === '' && isClosed && others.length === 0)
-    if (isExact && isOwnWork && others.length === 0) return marked
+    if (others.length === 0 && this.#isOnlyListedWrittenSince) return marked
 
     const from = isExact && isClosed ? await earliest(marked, start) : start
     const tips = (isExact && linear && (await this.#onlyTip(from))) || (await this.#search(from))
@@ -110,23 +105,52 @@ export class Top {
     return tips
   }
 
+  /** Since this key's bookmarks. Below the top of a tree, keys from above write here too, and no note lists that. */
+  get #isOnlyListedWrittenSince(): boolean {
+    const { isExact, isDirect, isClosed } = this.#account
+    return isExact && (isDirect || (isClosed && this.#start.address?.steps === ''))
+  }
+
+  /** In a forest that the log accounts for, and in which nothing was set aside, no revision has to be checked. */
+  get #isVouchedWhole(): boolean {
+    return this.#account.isExact && !this.#account.isUntidy
+  }
+
   async #onlyTip(from: Header): Promise<Revision[] | undefined> {
     const { search } = this.#finder.section
     const nodes = await search.nodesAt(await search.last(from), this.#start.first.placement)
-    return nodes.length === 1 && (await this.#isSound(nodes[0])) ? nodes : undefined
+    return nodes.length === 1 && (await this.#admit(nodes[0])) ? nodes : undefined
   }
 
   #search(from: Header, isWanted?: (tip: Revision) => Promise<boolean>): Promise<Revision[]> {
     const accepts = async (tip: Revision): Promise<boolean> =>
-      (await this.#isSound(tip)) && (isWanted?.(tip) ?? true)
+      (await this.#admit(tip)) && (isWanted?.(tip) ?? true)
     return this.#finder.section.search.tips({ from, placement: this.#start.first.placement, accepts })
   }
 
-  /** In a forest that the log accounts for, and in which nothing was set aside, all revisions are whole. */
-  #isSound(tip: Revision): Promise<boolean> {
-    const { isExact, isUntidy } = this.#account
-    return this.#finder.isSound(tip, [this.#start.first], this.#path, !isExact || isUntidy)
+  async #admit(tip: Revision): Promise<boolean> {
+    const { bookmarks, latest } = this.#account
+    const isOwn = bookmarks.some(({ top }) => top.id === tip.id)
+    const check = { path: this.#path, trusted: [this.#start.first], isOwn }
+    const fault = await this.#finder.faultOf(tip, check, !this.#isVouchedWhole)
+    if (!fault) return true
+    // Its writer lacked those parts too, so no host has withheld them since.
+    const wasSo = isStoreDamage(fault) && (latest === tip.id || (await isFrail(tip)))
+    if (wasSo) this.#finder.hasFrailTop = true
+    else this.#finder.setAside(fault, tip)
+    return wasSo
   }
+
+  async #isOwn(tip: Revision): Promise<boolean> {
+    return (
+      this.#account.bookmarks.some(({ top }) => top.id === tip.id) ||
+      (await tip.load()).memo?.isBound === true
+    )
+  }
+}
+
+async function isFrail(top: Revision): Promise<boolean> {
+  return (await top.load()).memo?.isFrail === true
 }
 
 async function earliest(revisions: readonly Revision[], start: Header): Promise<Header> {

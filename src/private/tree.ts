@@ -18,7 +18,7 @@ import { snapshotKey, temporalKey } from './keys/ratchet.ts'
 import { type Account, readAccount } from './log/account.ts'
 import type { Ledger, Written } from './log/entry.ts'
 import type { PendingWrite } from './log/note.ts'
-import { newIdentity } from './next-revision.ts'
+import { firstRevisionOfTrack } from './next-revision.ts'
 import { Recorder } from './recorder.ts'
 import type { Revision } from './revision.ts'
 import { PrivateSection } from './section.ts'
@@ -41,6 +41,10 @@ export interface PrivateTree extends Subtree {
   readonly report: MergeReport
   /** The holders' writes that it shows and that are not recorded. */
   readonly takenIn: readonly TakenIn[]
+  /** The listed writes below its top whose tracks it has left. Their steps start at the top. */
+  readonly stranded: readonly PendingWrite[]
+  /** The blocks that a search needed and that the store could not give. */
+  readonly damage: readonly WnfsError[]
   /** Why revisions were set aside, by their ids. */
   readonly faults: ReadonlyMap<string, WnfsError>
 }
@@ -86,21 +90,21 @@ export async function openTree(
   const rules = { applyDeletes: oneOffApply ?? links.applyDeletes, oneOff: oneOffApply !== undefined, task }
   const finder = new TipFinder(section, rules, start.isFirstKey)
   const top = await new Top(start, account, finder, path).merge()
-  const sideWrites = new SideWrites(finder, !account.isExact)
-  const ref = await sideWrites.takeIn(
-    top,
-    path,
-    pendingBelow(start, account),
-    start.address?.steps.length ?? 0,
-  )
+  const sideWrites = new SideWrites(finder)
+  const [pending, depth] = [pendingBelow(start, account), start.address?.steps.length ?? 0]
+  const ref = await sideWrites.takeIn(top, { path, pending, depth, isSearching: !account.isExact })
   const ledger = ledgerOf(start, account, finder)
-  const { report, faults } = finder
+  const { report, faults, damage } = finder
   return {
     section: new PrivateSection(keyring, section.forest, ledger),
     ref,
     report,
     faults,
+    damage,
     takenIn: sideWrites.takenIn,
+    stranded: pending
+      .filter((write) => !finder.settled.has(write))
+      .map((write) => ({ ...write, steps: write.steps.slice(depth) })),
   }
 }
 
@@ -127,6 +131,7 @@ function ledgerOf({ address, isFirstKey }: Start, account: Account, finder: TipF
     isAlone,
     linear,
     isComplete: finder.isComplete,
+    isFrail: finder.isFrail,
     pending: isFirstKey ? [] : account.pending.filter((write) => !finder.settled.has(write)),
     doubt: isFirstKey ? undefined : account.doubt,
     isUntidy: finder.faults.size > 0 || (account.isUntidy && !hasSeenAll),
@@ -134,7 +139,7 @@ function ledgerOf({ address, isFirstKey }: Start, account: Account, finder: TipF
 }
 
 function plainTree(section: PrivateSection, ref: NodeRef): PrivateTree {
-  return { section, ref, report: new MergeReport(), takenIn: [], faults: new Map() }
+  return { section, ref, report: new MergeReport(), takenIn: [], stranded: [], damage: [], faults: new Map() }
 }
 
 /** The tree that was just written, as opening it would give it. */
@@ -149,24 +154,25 @@ export async function createTree(
   metadata: Metadata,
 ): Promise<{ written: Written; forest: Forest }> {
   const empty = Forest.create(blocks)
-  const identity = newIdentity(new Names(empty.setup), empty.setup.generator)
-  const secret = temporalKey(identity.origin)
+  const next = firstRevisionOfTrack(new Names(empty.setup), empty.setup.generator)
+  const secret = temporalKey(next.origin)
   // The key's CID and label exist only once the directory does.
   const key = { temporalKey: secret, snapshotKey: snapshotKey(secret) } as AccessKey
   const keyring = new Keyring(blocks, key, empty.setup)
   const outlook = { pending: [], doubt: undefined, isUntidy: false, linear: true }
   const ledger = {
     ...outlook,
-    address: addressOfTop(identity.header),
+    address: addressOfTop(next.header),
     isLogged: true,
     isAlone: true,
     isComplete: true,
+    isFrail: false,
   }
   const recorder = new Recorder(new PrivateSection(keyring, empty, ledger))
   const top: Revision = await recorder.record(
     new Draft({ kind: 'directory', metadata }, []),
     '/private',
-    identity,
+    next,
   )
   Object.assign(key, { content: top.id, label: await top.label() })
   const receipt = await empty.receiptFor(recorder.pairs)

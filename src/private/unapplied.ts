@@ -1,10 +1,13 @@
-/** The holders' writes that one tree showed and that a later one has lost sight of. */
+/** The holders' writes that a merge leaves out: those that it takes from view, and those that arrive too late. */
 import { breathe } from '../blocks/task.ts'
 import { commonPast, descendsFrom, distinct, hasId, sameIds } from '../history/graph.ts'
+import type { MergeRules } from '../merge/merge.ts'
 import { storedVersions } from '../tree/draft.ts'
 import { sameApartFromTimes } from '../tree/metadata.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { descend } from '../tree/walk.ts'
+import { strandedWrite } from './stranded.ts'
+import { TipFinder } from './tips.ts'
 import type { PrivateTree } from './tree.ts'
 
 /** The paths that those writes changed, as they were in the earlier tree. `top` is where both are shown. */
@@ -21,6 +24,24 @@ export async function unappliedPaths(
     if (await areAllIn(tips, versions)) continue
     for await (const names of changesBetween(before, after, []))
       if (!(await wasApplied(names, after, versions))) paths.push([path, ...names].join('/'))
+  }
+  return paths
+}
+
+/** The paths of writes that the later tree is the first to hear of, and whose folders it has given other keys. */
+export async function strandedPaths(
+  earlier: PrivateTree,
+  later: PrivateTree,
+  top: string,
+  rules: MergeRules,
+): Promise<string[]> {
+  const known = [...earlier.stranded, ...earlier.takenIn.flatMap(({ tips }) => tips)]
+  const finder = new TipFinder(later.section, rules, false)
+  const paths: string[] = []
+  for (const write of later.stranded.filter((each) => !hasId(known, each))) {
+    const found = await strandedWrite(finder, later.ref, top, write)
+    for await (const names of changesBetween(found?.before, found?.after, []))
+      paths.push([found!.path, ...names].join('/'))
   }
   return paths
 }

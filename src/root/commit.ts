@@ -1,4 +1,5 @@
 /** Staging the root that an editor's changes make. */
+import { pathError } from '../blocks/errors.ts'
 import type { Link } from '../blocks/link.ts'
 import type { Task } from '../blocks/task.ts'
 import { headsOf } from '../history/graph.ts'
@@ -8,10 +9,13 @@ import type { Metadata } from '../tree/metadata.ts'
 import { Draft } from '../tree/draft.ts'
 import type { NodeRef } from '../tree/node.ts'
 import type { ForestPair } from '../private/forest/forest.ts'
+import { anchorsOf } from '../private/identity.ts'
+import { tagOf } from '../private/keys/address.ts'
 import { stageLogEntry } from '../private/log/entry.ts'
 import { Recorder } from '../private/recorder.ts'
 import type { Revision } from '../private/revision.ts'
 import type { PrivateSection } from '../private/section.ts'
+import { hasTrackAt } from '../private/stranded.ts'
 import { createTree, type PrivateTree, treeAfter } from '../private/tree.ts'
 import { prettyTree } from '../public/pretty.ts'
 import type { Settings } from './api.ts'
@@ -71,6 +75,7 @@ async function commitPrivate(
 ): Promise<{ links: Partial<RootFields>; tree: PrivateTree | undefined }> {
   const [{ section, ref }] = written
   const { keyring, ledger } = section
+  for (const outer of written) for (const inner of written) await checkStillInside(base, outer, inner)
   const { tops, pairs } = await recordAll(written, task)
   const added = [...shares, ...pairs]
   // Two keys may lead to one node, so each tree's writes are side writes to the other, which only a search finds.
@@ -87,6 +92,21 @@ async function commitPrivate(
     loggedForest: undefined,
   }
   return { links, tree: known && treeAfter(known, forest) }
+}
+
+/** What is written through a mount of one's own folder would be left behind if the same change gave that new keys. */
+async function checkStillInside(base: Snapshot, outer: WrittenTree, inner: WrittenTree): Promise<void> {
+  const [above, below] = [outer, inner].map(({ section }) => section.ledger!.address?.steps)
+  if (outer === inner || above === undefined || !below?.startsWith(above)) return
+  const track = tagOf(await anchorsOf(inner.ref)[0].header())
+  const hasIt = (top: NodeRef): Promise<boolean> =>
+    hasTrackAt(outer.section.keyring, top, below.slice(above.length), track)
+  if ((await hasIt((await base.tree(outer.path)).ref)) && !(await hasIt(outer.ref)))
+    throw pathError(
+      'INVALID_PATH',
+      inner.path,
+      `is a folder of ${outer.path}, so one change cannot both write to it and move or remove it`,
+    )
 }
 
 async function recordAll(

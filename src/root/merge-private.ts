@@ -5,7 +5,7 @@ import type { MergeRules } from '../merge/merge.ts'
 import type { MergeReport } from '../merge/report.ts'
 import type { Keyring } from '../private/keyring.ts'
 import { mayHaveSideWrites, openTree, type PrivateTree } from '../private/tree.ts'
-import { unappliedPaths } from '../private/unapplied.ts'
+import { strandedPaths, unappliedPaths } from '../private/unapplied.ts'
 import { Draft } from '../tree/draft.ts'
 import { sortNames } from '../tree/names.ts'
 import type { MergeResult } from './api.ts'
@@ -38,10 +38,14 @@ export async function mergePrivateTrees(
     else if (tree.ref instanceof Draft) editor.replaceTree(path, tree)
     reports.push(tree.report)
     const earlier = await before.privateTree(path)
+    // A root may name blocks that never came. Moving to it could hide what this device has.
+    const missing = tree.damage.find(({ cid }) => !earlier.damage.some((known) => known.cid?.equals(cid)))
+    if (missing) throw missing
     for (const [id, fault] of tree.faults) if (!earlier.faults.has(id)) rejected.push(fault)
     const inputs = others.filter((root) => !samePrivate(root, united.root) && !samePrivate(root, before.root))
     for (const input of [earlier, ...(await treesWithSideWrites(keyring, inputs, path, task))])
       for (const lost of await unappliedPaths(input, tree, path)) unapplied.add(lost)
+    for (const late of await strandedPaths(earlier, tree, path, { applyDeletes, task })) unapplied.add(late)
   }
   return { reports, rejected, unapplied: sortNames(unapplied) }
 }

@@ -1,5 +1,5 @@
 /** The changes that a caller can make to a tree. */
-import { pathError, quote } from '../blocks/errors.ts'
+import { hasCode, pathError, quote } from '../blocks/errors.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import { sameIds } from '../history/graph.ts'
 import { sameContent } from '../tree/content.ts'
@@ -12,7 +12,7 @@ import type { MetadataPatch, MoveOptions } from './api.ts'
 import { conflictsBelow } from './conflicts.ts'
 import type { Editor } from './editor.ts'
 import { type Input, patched } from './input.ts'
-import { existing, find, isWithin, type Path } from './paths.ts'
+import { existing, find, isWithin, parsePath, type Path, type Trail } from './paths.ts'
 
 export interface FileWrite {
   readonly input: Input
@@ -73,7 +73,20 @@ export async function makeDirectory(editor: Editor, path: Path): Promise<void> {
 }
 
 export async function remove(editor: Editor, path: Path): Promise<void> {
-  editor.put(existing(await editor.reachEntry(path)), undefined)
+  editor.put(
+    await editor.reachEntry(path).then(existing, (error) => reachInvalid(editor, path, error)),
+    undefined,
+  )
+}
+
+/** An entry that does not decode can be removed all the same. */
+async function reachInvalid(editor: Editor, path: Path, error: unknown): Promise<Trail> {
+  if (!hasCode(error, 'INVALID_DATA') || path.names.length === 0) throw error
+  const directory = await editor
+    .reach(parsePath(path.text.slice(0, path.text.lastIndexOf('/'))))
+    .catch(() => undefined)
+  if (!directory?.found) throw error
+  return { ...directory, path, found: undefined }
 }
 
 export async function setMetadata(editor: Editor, path: Path, patch: MetadataPatch): Promise<void> {

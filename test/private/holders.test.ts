@@ -5,7 +5,7 @@ import { Host } from '../support/host.ts'
 import { collect, CountingStore, create, filesOf, fork, textsOf, writeAll } from '../support/replicas.ts'
 
 async function shared() {
-  const laptop = await create()
+  const laptop = await create({ deletes: 'apply' })
   await laptop.write('/private/s/a', 'a')
   const key = await laptop.accessKey('/private/s')
   return { laptop, key, holder: await fork(laptop, key), phone: await fork(laptop) }
@@ -42,6 +42,19 @@ describe.each(WITHDRAWALS)('against %s on another device', (_, withdraw, folder)
     expect((await laptop.merge(root)).unapplied).toEqual(unapplied)
     expect(await filesOf(laptop, `/private/${folder}`)).toEqual({ a: 'a', early: 'early' })
     expect((await laptop.merge(holder.root)).unapplied).toEqual([])
+  })
+
+  test('a write is listed also if the holder joins the two first, and so is each later one', async () => {
+    const { holder, phone } = await shared()
+    await holder.write('/private/report', 'report')
+    await withdraw(phone)
+    await holder.merge(phone.root)
+    expect((await phone.merge(holder.root)).unapplied).toEqual(['/private/s/report'])
+    await holder.write('/public/unrelated', 'x')
+    await phone.write('/private/x', 'x')
+    expect((await phone.merge(holder.root)).unapplied).toEqual([])
+    await holder.write('/private/a', 'edited')
+    expect((await phone.merge(holder.root)).unapplied).toContain('/private/s/a')
   })
 
   test("a device that has merged a holder's write and then that goes on under the new keys", async () => {
@@ -84,6 +97,44 @@ test("a new reader follows another key's move, and a later key does not learn th
   expect(await filesOf(reader, '/private/s')).toEqual({ 'd/b': 'edited' })
   const late = await fork(holder, await holder.accessKey('/private'))
   expect(await collect(late.history('/private/d/b'))).toHaveLength(1)
+})
+
+test.each<[string, (fs: FileSystem) => Promise<void>, string[]]>([
+  ['deleted', (fs) => fs.rm('/private/s/d/old'), []],
+  ['moved out', (fs) => fs.mv('/private/s/d/old', '/private/old'), ['old']],
+])(
+  'a holder whose key is later than a fork brings back nothing that was %s',
+  async (_, remove, elsewhere) => {
+    const laptop = await create({ deletes: 'apply' })
+    await writeAll(laptop, '/private/s', { 'd/old': 'old', 'd/kept': 'kept' })
+    const phone = await fork(laptop)
+    await remove(laptop)
+    const holder = await fork(laptop, await laptop.accessKey('/private/s'))
+    await phone.write('/private/s/d/lagging', 'lagging')
+    await holder.merge(phone.root)
+    await holder.write('/private/h', 'h')
+    await laptop.merge(holder.root)
+    const paths = [...elsewhere, 's/d/kept', 's/d/lagging', 's/h']
+    expect(Object.keys(await filesOf(laptop, '/private'))).toEqual(paths)
+    await laptop.setMetadata('/private', { recorded: true })
+    await holder.merge(laptop.root)
+    expect(Object.keys(await filesOf(holder, '/private'))).toEqual(['d/kept', 'd/lagging', 'h'])
+  },
+)
+
+test('one change cannot write through a mount and move the folder that it shows', async () => {
+  const { laptop, key } = await shared()
+  await laptop.mount('m', key)
+  const refusal = { code: 'INVALID_PATH', path: '/shared/m' }
+  await expect(laptop.mv('/private/s', '/shared/m/inner')).rejects.toMatchObject(refusal)
+  const both = (to: string) =>
+    laptop.transaction(async (tx) => {
+      await tx.write('/shared/m/new', 'new')
+      await tx.mv(to, '/private/t')
+    })
+  await expect(both('/private/s')).rejects.toMatchObject(refusal)
+  await both('/private/s/a')
+  expect(await filesOf(laptop, '/private')).toEqual({ 's/new': 'new', t: 'a' })
 })
 
 describe('from a cold start', () => {

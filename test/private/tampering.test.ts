@@ -50,6 +50,21 @@ describe('a host', () => {
     }
   })
 
+  test('that names a block which the store lacks has its root refused, and a reader of that root loses nothing', async () => {
+    const fs = await create()
+    await fs.write('/private/s/a', 'a')
+    const holder = await fork(fs, await fs.accessKey('/private/s'))
+    await holder.write('/private/report', 'report')
+    await fs.merge(holder.root)
+    const host = new Host(fs.blockstore)
+    const absent = (await create()).root
+    const labels = host.pairs(fs.root).map(([name]): Pair => [name, [absent]])
+    const [before, root] = [fs.root, await host.withPairs(fs.root, labels)]
+    await expect(fs.merge(root)).rejects.toMatchObject({ code: 'MISSING_BLOCK', cid: absent })
+    expect(fs.root).toEqual(before)
+    expect(await filesOf(await fork(fs, fs.key, root), '/private/s')).toEqual({ a: 'a', report: 'report' })
+  })
+
   test('that passes on only the end of a longer branch has it rejected', async () => {
     const laptop = await create()
     const phone = await fork(laptop)
@@ -108,10 +123,21 @@ describe.each(['/private/shared', '/private'])('a bad revision of %s', (path) =>
   test.each<[string, (node: StoredNode) => object[]]>([
     ['that does not decode', () => [{}]],
     ['of an unknown version', (node) => [{ 'wnfs/priv/dir': { ...node, version: '7.0.0' } }]],
+    [
+      'with the memo of the original and an entry that leads nowhere',
+      (node) => {
+        const keys = {
+          label: new Uint8Array(32),
+          snapshotKey: new Uint8Array(32),
+          temporalKey: new Uint8Array(40),
+        }
+        return [{ 'wnfs/priv/dir': { ...node, entries: { x: { ...keys, contentCid: node.headerCid } } } }]
+      },
+    ],
     ['that is a file', (node) => [{ 'wnfs/priv/file': { ...node, content: { inline: { data: [] } } } }]],
     [
       'in more copies than a merge takes',
-      (node) => Array(260).fill({ 'wnfs/priv/dir': { ...node, nested: false, memo: new Uint8Array() } }),
+      (node) => Array(260).fill({ 'wnfs/priv/dir': { ...node, nested: false, time: 1 } }),
     ],
   ])('%s is rejected once, and the owner goes on', async (_, forge) => {
     const fs = await create()

@@ -1,5 +1,6 @@
 // Private trees that a release has written to: its keys, its content without pins, and what it got wrong.
 import * as dagCbor from '@ipld/dag-cbor'
+import { CID } from 'multiformats/cid'
 import { describe, expect, test } from 'vitest'
 import { FileSystem } from 'wnfs-sdk'
 import { toCid } from '../../src/blocks/link.ts'
@@ -7,7 +8,7 @@ import { seal, unseal } from '../../src/crypto/index.ts'
 import { parseKey } from '../../src/private/keys/access-key.ts'
 import { defaultSetup, Names } from '../../src/private/keys/names.ts'
 import type { StoredNode } from '../private/actors/snoop.ts'
-import { Host } from '../support/host.ts'
+import { Host, type Pair } from '../support/host.ts'
 import { CountingStore, filesOf, pattern, writeAll } from '../support/replicas.ts'
 import { type Build, released, today } from './builds.ts'
 
@@ -121,6 +122,29 @@ describe.each(released)('with release $name', (release) => {
     expect(await readsOf(owner, '/private/d/f0')).toBeLessThan(25)
   })
 
+  test.each([true, false])(
+    'what it wrote on a root that lacked a file is all there (file removed: %s)',
+    async (isRemoved) => {
+      const laptop = await create()
+      const phone = await openAs(release, laptop)
+      await phone.write('/private/broken', pattern(9000))
+      const host = new Host(laptop.blockstore)
+      const cidOf = ({ root }: FileSystem) => CID.parse(String(root))
+      const withoutContent = host.pairs(cidOf(phone)).filter(([, values]) => values.length > 1)
+      await laptop.merge(String(await host.withPairs(cidOf(laptop), withoutContent)))
+      await (isRemoved ? laptop.rm('/private/broken') : laptop.mkdir('/private/d'))
+      await laptop.write('/private/old', 'old')
+      const upgraded = await openAs(today, laptop)
+      await upgraded.write('/private/new', 'new')
+      await upgraded.write('/private/newer', 'newer')
+      await upgraded.merge(
+        await host.withPairs(upgraded.root, [[new Uint8Array(256), [host.putBytes(pattern(99))]]]),
+      )
+      for (const name of ['old', 'new', 'newer'])
+        expect(await upgraded.readText(`/private/${name}`)).toBe(name)
+    },
+  )
+
   describe('a file that it wrote', () => {
     const real = pattern(300_000)
 
@@ -148,6 +172,27 @@ describe.each(released)('with release $name', (release) => {
       await fs.merge(await forge())
       expect(real.equals(await fs.read('/private/f'))).toBe(true)
       expect([...(await fs.read('/private/f', { offset: 299_998 }))]).toEqual([...real.subarray(-2)])
+    })
+
+    test('is not pinned to a rival by a device that has only that', async () => {
+      const { fs, forge } = await withRivals(1)
+      const host = new Host(fs.blockstore)
+      const [truth, both] = [fs.root, await forge()]
+      const known = new Set(host.pairs(truth).flatMap(([, values]) => values.map(String)))
+      const isRival = (value: CID) => !known.has(String(value))
+      const pairs = host
+        .pairs(both)
+        .map(([name, values]): Pair => [name, values.some(isRival) ? values.filter(isRival) : values])
+      const forest = await host.forestWith(
+        (await today.main.FileSystem.create({ blockstore: fs.blockstore })).root,
+        pairs,
+      )
+      const root = host.put({ ...host.fields(truth), forest, privateLog: undefined })
+      const misled = await FileSystem.open({ blockstore: fs.blockstore, root, key: fs.key })
+      await expect(misled.read('/private/f')).rejects.toMatchObject({ code: 'INVALID_DATA' })
+      await misled.mv('/private/f', '/private/g')
+      await fs.merge(misled.root)
+      expect(real.equals(await fs.read('/private/g'))).toBe(true)
     })
 
     test('is refused among too many rivals, until it is written again', async () => {

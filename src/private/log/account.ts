@@ -34,7 +34,9 @@ export interface Account extends Outlook {
   readonly isAlone: boolean
   /** This key's newest bookmarks. */
   readonly bookmarks: readonly Bookmark[]
-  /** Each head of the log has one. */
+  /** The top that this key wrote with this very forest, if it did. */
+  readonly latest: Link | undefined
+  /** Each head of the log has a bookmark. */
   readonly isDirect: boolean
   /** Every way back ends at one, so whatever else was written came after one of them. */
   readonly isClosed: boolean
@@ -67,6 +69,7 @@ export async function readAccount(
     isExact: isLogged && doubts.every((doubt) => marked.some(({ note }) => note?.doubt === doubt)),
     isAlone: isLogged && heads.every(({ bookmark }) => bookmark?.isAlone),
     bookmarks: marked.map(({ bookmark }) => bookmark!),
+    latest: marked.find((entry) => hasForest(entry, forest.link))?.bookmark!.top.id,
     isDirect,
     isClosed,
     pending: distinct(notes.flatMap(({ pending }) => pending)),
@@ -107,8 +110,6 @@ async function isUnionOf(
   heads: readonly OpenedEntry[],
   forest: Forest,
 ): Promise<boolean> {
-  const hasForest = ({ hash }: OpenedEntry, link: Link | undefined): boolean =>
-    hash !== undefined && link !== undefined && equalBytes(hash, forestHash(link))
   if (heads.length === 1) return hasForest(heads[0], forest.link)
   let cheapest: { base: OpenedEntry; receipts: Receipt[] } | undefined
   for (const base of heads) {
@@ -117,6 +118,10 @@ async function isUnionOf(
     if (cheapest && heads.length > 2) break
   }
   return cheapest !== undefined && hasForest(cheapest.base, await forest.linkWithout(cheapest.receipts))
+}
+
+function hasForest({ hash }: OpenedEntry, link: Link | undefined): boolean {
+  return hash !== undefined && link !== undefined && equalBytes(hash, forestHash(link))
 }
 
 function sizeOf(receipts: readonly Receipt[]): number {

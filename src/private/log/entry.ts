@@ -21,6 +21,8 @@ export interface Ledger extends Outlook {
   readonly isAlone: boolean
   /** False where damage to the store kept a search from finishing. */
   readonly isComplete: boolean
+  /** Whether the tree is not known to be whole. */
+  readonly isFrail: boolean
 }
 
 export interface Written {

@@ -1,10 +1,10 @@
 // Plays random histories with all actors, and cuts a failing one down.
 import fc from 'fast-check'
 import { expectTree } from '../../../src/testing/tree.ts'
-import { foldersIn, withSharedNames } from './readers.ts'
+import { filesIn, foldersIn, withSharedNames } from './readers.ts'
 import { mergeFrom, STEPS } from './steps.ts'
 import { choose, stories, type Story } from './story.ts'
-import { World } from './world.ts'
+import { type Actor, World } from './world.ts'
 
 interface Failure {
   story: Story
@@ -42,6 +42,7 @@ export function play(story: Story): Promise<Failure | undefined> {
         world.clock.step()
         await STEPS[type]({ world, actor, picks, value: `v${index + 1}`, tell })
         world.expectSecretsKept()
+        await world.expectNobodyElseMoved(actor)
       }
       told.push('      Then A merges with all, writes in each folder and rotates one, and B merges that.')
       await converge(world, story.steps.length)
@@ -55,19 +56,25 @@ export function play(story: Story): Promise<Failure | undefined> {
 async function converge(world: World, steps: number): Promise<void> {
   const [first, second] = world.actors
   for (const other of world.actors.slice(1)) await mergeFrom(world, first, other)
-  const value = `v${steps + 1}`
-  const folders = foldersIn(first.tree)
-  world.model.noteWrite(value, 'each/last', first.past, first.grant)
-  await first.fs.transaction(async (tx) => {
-    for (const folder of ['.', ...folders]) await tx.write(`/private/${folder}/last`, value)
-  })
-  world.happen(first, { owes: [value] })
-  world.expectSecretsKept()
-  if (folders.length > 0) await first.fs.rotate(`/private/${folders[0]}`)
-  await world.look(first)
-  world.happen(first, { disturbs: folders.slice(0, 1) })
+  await writeEverywhere(world, first, `v${steps + 1}`)
+  const [folder] = foldersIn(first.tree)
+  if (folder) await first.fs.rotate(`/private/${folder}`)
+  world.happen(first, folder ? { shuts: folder, disturbs: [folder] } : {})
+  await writeEverywhere(world, first, `v${steps + 2}`)
   await mergeFrom(world, second, first)
   expectTree('the devices converge', second.tree, first.tree)
+}
+
+async function writeEverywhere(world: World, owner: Actor, value: string): Promise<void> {
+  for (const { path, value: old } of filesIn(owner.tree))
+    if (path.endsWith('last')) world.model.ended.add(old)
+  world.model.noteWrite(value, 'each/last', owner.past, owner.grant)
+  await owner.fs.transaction(async (tx) => {
+    for (const folder of ['.', ...foldersIn(owner.tree)]) await tx.write(`/private/${folder}/last`, value)
+  })
+  world.happen(owner, { owes: [value] })
+  world.expectSecretsKept()
+  await world.look(owner)
 }
 
 async function shrink(failure: Failure): Promise<Failure> {

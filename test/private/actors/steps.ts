@@ -128,23 +128,26 @@ async function rm(turn: Turn): Promise<void> {
 }
 
 async function giveKey({ world, actor, picks, tell }: Turn, snapshot: boolean): Promise<void> {
-  const path = choose(foldersIn(actor.tree), picks[0]) as string | undefined
+  const path = choose([...foldersIn(actor.tree), ...(snapshot ? [''] : [])], picks[0]) as string | undefined
   const count = world.given.filter(({ tree }) => Boolean(tree) === snapshot).length
-  if (!path || count >= MOST_HOLDERS) return
+  if (path === undefined || count >= MOST_HOLDERS) return
   const name = `${snapshot ? 'S' : 'H'}${count + 1}`
-  tell(`give ${name} a ${snapshot ? 'snapshot ' : ''}key to ${path}`)
+  tell(`give ${name} a ${snapshot ? 'snapshot ' : ''}key to ${path || 'its top'}`)
   const key = await actor.fs.accessKey(inFs(path), { snapshot })
   const event = {}
   world.happen(actor, event, false)
   await world.look(actor)
   const grant = { path: fromTop(actor, path), event, past: actor.past, giver: actor.grant }
   const tree = await freshView(world.store, actor.fs.root, key)
-  const given = [...actor.tree].filter(([below]) => below.startsWith(`${path}/`))
-  expectTree(
-    'a key opens what its giver sees',
-    tree,
-    new Map(given.map(([below, item]) => [below.slice(path.length + 1), item])),
+  const start = path && `${path}/`
+  const given = [...actor.tree].flatMap(([below, item]) =>
+    below.startsWith(start) ? [[below.slice(start.length), item] as const] : [],
   )
+  // A key that writes also opens what others have written to its node, and the giver has set aside or moved away.
+  if (snapshot) expectTree('a snapshot key opens what its giver sees', tree, new Map(given))
+  const missing = given.find(([below]) => !tree.has(below))
+  if (missing && !world.isTampered)
+    throw new Violation('a key opens what its giver sees', `${missing[0]} is not there`)
   world.give(name, key, grant, snapshot ? tree : undefined)
   if (!snapshot)
     world.actors.push({ name, key, grant, tree, past: actor.past, fs: await world.open(actor.fs.root, key) })
@@ -207,7 +210,10 @@ async function rs({ world, actor, picks, value, tell }: Turn): Promise<void> {
       await peer.write(inFs(join(folder, `r${value}`)), value)
       return peer.commit()
     })
-    .catch(() => undefined)
+    .catch((error: unknown) => {
+      // It can open the first device's tree at least, until that has forked or been tampered with.
+      if (world.model.events.length === 1 && !world.isTampered) throw error
+    })
   if (!root) return
   tell(`merge what wnfs wrote in ${folder || 'its top'}`)
   world.happen(actor, { owes: isOwner(actor) && !world.isTampered ? [value] : [] }, false)

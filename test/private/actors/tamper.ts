@@ -11,6 +11,8 @@ import type { Host, Pair } from '../../support/host.ts'
 import type { StoredNode } from './snoop.ts'
 import { choose } from './story.ts'
 
+const SHA2_256 = 0x12
+
 export interface Forgery {
   root: CID
   told: string
@@ -44,6 +46,10 @@ export async function tampered(
     hasNews ||= kept.length > 0
     const old = values.filter((value) => known.has(String(value)))
     const noise = how % 2 === 0 ? roll() : 100
+    // Content by rs-wnfs has no pins, so junk in place of its block passes for that until it is read.
+    const isUnpinned = values.length === 1 && values[0].multihash.code !== SHA2_256 && old.length === 0
+    if (isUnpinned) pairs.push([name, kept])
+    if (isUnpinned) continue
     if (noise < 8) kept.push(host.putBytes(randomBytes(200)))
     else if (noise < 16) kept.push(...old.map((value) => host.alias(value)))
     else if (noise < 20)
@@ -108,6 +114,8 @@ export async function forged(
             entries: { x: { ...junk, contentCid: cid } },
           },
         }),
+      'such an entry, and the memo of the original': () =>
+        rival({ 'wnfs/priv/dir': { ...common, entries: { x: { ...junk, contentCid: cid } } } }),
       'rival content': () => contentRivals(node),
       'rival content again': () => contentRivals(node),
     }),

@@ -94,6 +94,7 @@ export class World {
     const start = actor.fs.root
     const result = await actor.fs.merge(root)
     await this.look(actor)
+    this.#expectNoFalseReport(result)
     if (!this.model.isSafe(actor.grant) || result.root.equals(start)) return result
     const now = filesIn(actor.tree).map(({ value }) => value)
     for (const { path, value } of before) {
@@ -107,6 +108,14 @@ export class World {
         )
     }
     return result
+  }
+
+  #expectNoFalseReport({ rejected, unapplied }: MergeResult): void {
+    if (rejected.length > 0 && !this.isTampered)
+      throw new Violation('what honest writers made is not rejected', rejected[0].message)
+    const isCut = ({ grant }: Actor) => !this.model.isSafe(grant)
+    if (unapplied.length > 0 && !this.actors.some(isCut) && !this.isTampered)
+      throw new Violation('only the writes of a holder that was cut off are unapplied', `${unapplied[0]} is`)
   }
 
   /** Reads the actor's tree anew, and holds it against other readers and the model. */
@@ -127,13 +136,19 @@ export class World {
     if (lost) throw new Violation('what an owner wrote or recorded is not lost', `${name} lacks ${lost}`)
   }
 
+  /** The store has grown, and their roots have not. */
+  async expectNobodyElseMoved(mover: Actor): Promise<void> {
+    for (const { name, fs, tree } of this.actors.filter((actor) => actor !== mover))
+      expectTree(`${name} sees what a new reader saw at its root`, await view(fs), tree)
+  }
+
   expectSecretsKept(): void {
     const { model } = this
     for (const { name, grant, snoop, tree } of this.given) {
       const secrets = tree
         ? model.writtenAfter(grant)
         : model.secretsFrom(grant, (event) => this.#pasts.get(event)!)
-      secrets.push(...model.writtenAtTop())
+      if (grant.path !== '') secrets.push(...model.writtenAtTop())
       if (secrets.length > 0) snoop.run()
       const leak = secrets.find((value) => snoop.found.has(value))
       if (leak)

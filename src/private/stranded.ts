@@ -1,0 +1,98 @@
+/** Following an address: through the tree as it is, or through its past to a write that came too late. */
+import type { NodeRef } from '../tree/node.ts'
+import { anchorsOf } from './identity.ts'
+import type { Keyring } from './keyring.ts'
+import { TAG_BYTES, tagOf } from './keys/address.ts'
+import { trackOf } from './keys/header.ts'
+import type { PendingWrite } from './log/note.ts'
+import type { Path, Revision } from './revision.ts'
+import type { TakenIn } from './side-writes.ts'
+import { isBadData, isStoreDamage } from './faults.ts'
+import type { TipFinder } from './tips.ts'
+import { type Tracks, tracksOf } from './tracks.ts'
+
+/** Any former holder can name an address, so the past is gone through only this far. */
+const MAX_VERSIONS = 2000
+const MAX_LISTED = 64
+
+/** Whether the node at these steps below the top still has the track with this tag. */
+export async function hasTrackAt(
+  keyring: Keyring,
+  top: NodeRef,
+  steps: string,
+  track: string,
+): Promise<boolean> {
+  let ref = top
+  let tracks: Tracks = await tracksOf(keyring, top, undefined)
+  const hasTag = (tag: string, name?: string): boolean =>
+    [...tracks.values()].some(({ header }) => tagOf(header, name) === tag)
+  for (const tag of tagsIn(steps)) {
+    const entry = [...(await ref.load()).entries].find(([name]) => hasTag(tag, name))
+    if (!entry) return false
+    ref = entry[1]
+    tracks = await tracksOf(keyring, ref, tracks)
+  }
+  return hasTag(track)
+}
+
+/** What a write on a track that the tree has left would have changed there. Its steps start at the top. */
+export async function strandedWrite(
+  finder: TipFinder,
+  top: NodeRef,
+  topPath: string,
+  write: PendingWrite,
+): Promise<TakenIn | undefined> {
+  try {
+    let keys: Path | undefined = anchorsOf(top)[0].path
+    for (const tag of tagsIn(write.steps)) keys = keys && (await formerEntry(keys, tag))
+    return keys && (await takenInAt(finder, keys, write, [topPath, ...keys.names].join('/')))
+  } catch (error) {
+    if (!isBadData(error) && !isStoreDamage(error)) throw error
+    return undefined
+  }
+}
+
+async function formerEntry(directory: Path, tag: string): Promise<Path | undefined> {
+  const tried = new Set<string>()
+  let versions = 0
+  for await (const version of directory.revisions) {
+    const header = await version.header()
+    const track = trackOf(header)
+    for (const name of (await version.load()).block.entries.keys())
+      if (tried.size < tried.add(track + name).size && tagOf(header, name) === tag)
+        return directory.child(name)
+    if (++versions > MAX_VERSIONS) break
+  }
+  return undefined
+}
+
+async function takenInAt(
+  finder: TipFinder,
+  keys: Path,
+  write: PendingWrite,
+  path: string,
+): Promise<TakenIn | undefined> {
+  const recorded = await listedOnTrack(keys, write.track)
+  const tip = recorded.length > 0 && (await finder.locate(write, recorded[0]))
+  if (!tip || !(await finder.admit(tip, { path, trusted: recorded, isOwn: false }))) return undefined
+  const before = await finder.mergeBelowTop(recorded, path)
+  return { path, tips: [tip], before, after: await finder.mergeBelowTop([before, tip], path) }
+}
+
+/** The newest revisions of a track that the path's directory has listed. */
+async function listedOnTrack(keys: Path, track: string): Promise<Revision[]> {
+  const found = new Map<string, Revision>()
+  let versions = 0
+  for await (const directory of keys.above(1)!.revisions) {
+    const entry = (await directory.load()).entries.get(keys.names.at(-1)!)
+    if (entry && tagOf(await entry.header()) === track) found.set(entry.id, entry.at(keys))
+    if (++versions > MAX_VERSIONS || found.size >= MAX_LISTED) break
+  }
+  return [...found.values()]
+}
+
+function tagsIn(steps: string): string[] {
+  return Array.from({ length: steps.length / TAG_BYTES }, (_, index) =>
+    steps.slice(index * TAG_BYTES, (index + 1) * TAG_BYTES),
+  )
+}
