@@ -153,8 +153,8 @@ export const MUTANTS = [
   {
     name: "a private reader follows only one of the log's heads",
     file: 'private/top.ts',
-    from: 'others.length === 0) return marked',
-    to: 'others.length === 0) return marked.slice(-1)',
+    from: 'WrittenSince) return marked',
+    to: 'WrittenSince) return marked.slice(-1)',
     section: 'private',
   },
   {
@@ -186,7 +186,7 @@ export const MUTANTS = [
   {
     name: 'the first content block that opens wins',
     file: 'private/filed-content.ts',
-    from: 'return (pins ?? unfiled) !== undefined',
+    from: 'return (pins ?? unfiled ?? chosen) !== undefined',
     to: 'return unfiled !== undefined',
     actors: true,
     also: [
@@ -201,6 +201,7 @@ export const MUTANTS = [
   },
   {
     name: "the last revision that a search finds replaces the device's own",
+    mayRefuse: true,
     file: 'private/search.ts',
     from: 'if (!links.some((link) => covered.has(link))) {',
     to: 'if (!links.some((link) => covered.has(link)) && (tips.length === 0 || (await this.values(headers[position])).length > 2)) {',
@@ -255,7 +256,7 @@ export const MUTANTS = [
         to: 'throw',
       },
     ],
-    failsWith: 'WnfsError',
+    mayRefuse: true,
   },
   {
     name: 'a parent under other keys is followed only if the process has met it',
@@ -276,8 +277,8 @@ export const MUTANTS = [
       },
       {
         file: 'private/tree.ts',
-        from: '  const { report, faults } = finder\n',
-        to: '  const { report, faults } = finder\n  keyring.isMerging = false\n',
+        from: '  const { report, faults, damage } = finder\n',
+        to: '  const { report, faults, damage } = finder\n  keyring.isMerging = false\n',
       },
     ],
   },

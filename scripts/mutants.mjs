@@ -43,8 +43,10 @@ function hunt(mutant) {
     try {
       await play(mutant, source)
     } catch (failure) {
-      // A crash proves nothing about the properties, and nor does a story that the real source fails too.
-      if (failure.cause?.name !== (mutant.failsWith ?? 'Violation')) throw failure
+      // A crash proves nothing about the properties, unless a refused read is the fault itself. Nor
+      // does a story that the real source fails too.
+      const isRefusal = mutant.mayRefuse && failure.cause?.name === 'WnfsError'
+      if (failure.cause?.name !== 'Violation' && !isRefusal) throw failure
       await expectSoundToPass(failure.history, mutant)
       return failure
     }

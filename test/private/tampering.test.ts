@@ -146,7 +146,7 @@ describe.each(['/private/shared', '/private'])('a bad revision of %s', (path) =>
     await fs.write('/private/shared/later', 'later')
     const [sound, bad] = [await fork(fs), await host.withPairs(fs.root, forge(node).map(rival))]
     const { rejected } = await fs.merge(bad)
-    expect([...new Set(rejected.map((error) => error.path))]).toEqual([path])
+    expect([...new Set(rejected.map((error) => error.path!.replace(/\/x$/, '')))]).toEqual([path])
     await sound.write('/private/other', 'other')
     expect((await fs.merge(sound.root)).rejected).toEqual([])
     await sound.force(bad)

@@ -143,11 +143,8 @@ async function giveKey({ world, actor, picks, tell }: Turn, snapshot: boolean): 
   const given = [...actor.tree].flatMap(([below, item]) =>
     below.startsWith(start) ? [[below.slice(start.length), item] as const] : [],
   )
-  // A key that writes also opens what others have written to its node, and the giver has set aside or moved away.
-  if (snapshot) expectTree('a snapshot key opens what its giver sees', tree, new Map(given))
-  const missing = given.find(([below]) => !tree.has(below))
-  if (missing && !world.isTampered)
-    throw new Violation('a key opens what its giver sees', `${missing[0]} is not there`)
+  // A key that writes also opens the part of a rejected write that is whole below its node.
+  if (snapshot || !world.isTampered) expectTree('a key opens what its giver sees', tree, new Map(given))
   world.give(name, key, grant, snapshot ? tree : undefined)
   if (!snapshot)
     world.actors.push({ name, key, grant, tree, past: actor.past, fs: await world.open(actor.fs.root, key) })
