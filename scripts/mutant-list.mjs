@@ -206,7 +206,7 @@ export const MUTANTS = [
     from: 'if (!links.some((link) => covered.has(link))) {',
     to: 'if (!links.some((link) => covered.has(link)) && (tips.length === 0 || (await this.values(headers[position])).length > 2)) {',
     actors: true,
-    also: [{ file: 'private/tips.ts', from: '(isThorough ? await', to: '(false ? await' }],
+    also: [{ file: 'private/tips.ts', from: '(isThorough ? this', to: '(false ? this' }],
   },
   {
     name: 'a revision counts although parts of it are withheld',
@@ -285,8 +285,8 @@ export const MUTANTS = [
   {
     name: "a holder's write that leaves the view is not reported",
     file: 'private/unapplied.ts',
-    from: '  return paths\n',
-    to: '  return []\n',
+    from: 'const stillShown = later',
+    to: 'const stillShown = earlier',
     actors: true,
   },
   {

@@ -3,7 +3,8 @@ import { toBinary } from '../blocks/bytes.ts'
 import { hasCode, type WnfsError } from '../blocks/errors.ts'
 import { type Link, linkFor, RAW } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
-import { blake3, unseal } from '../crypto/index.ts'
+import { blake3, sha256, unseal } from '../crypto/index.ts'
+import { append } from '../merge/slot.ts'
 import type { Forest } from './forest/forest.ts'
 import type { Keyring } from './keyring.ts'
 import { type Header, trackOf } from './keys/header.ts'
@@ -20,10 +21,15 @@ export interface TipSearch {
   readonly accepts: (revision: Revision) => Promise<boolean>
 }
 
-/** A node, and all the links under which its bytes are filed: a host can file them again under another hash. */
+/** A node, and all its links: a host can file it again under another hash, and a holder can seal it again. */
 interface Filed {
   readonly revision: Revision
   readonly links: readonly Link[]
+}
+
+interface Copy {
+  readonly link: Link
+  readonly bytes: Uint8Array
 }
 
 export class RevisionSearch {
@@ -115,41 +121,41 @@ export class RevisionSearch {
   async #filedAt(header: Header, placement: Placement): Promise<Filed[]> {
     const key = temporalKey(header.ratchet)
     const { label } = this.#keyring.revisionName(header)
-    const byBytes = new Map<Link, { bytes: Uint8Array; links: Link[] }>()
+    const open = (id: Link): Revision =>
+      Revision.of(this.#keyring, { id, temporalKey: key }, { ...placement, label, header })
+    const filed: Filed[] = []
+    for (const copies of await this.#copiesAt(label, snapshotKey(key))) {
+      const id = await writersLink(open(copies[0].link), copies)
+      if (id) filed.push({ revision: open(id), links: copies.map(({ link }) => link) })
+    }
+    return filed
+  }
+
+  /** The values that the key opens, grouped by their plaintext. */
+  async #copiesAt(label: Uint8Array, key: Uint8Array): Promise<Copy[][]> {
+    const byPlaintext = new Map<string, Copy[]>()
     const missing: WnfsError[] = []
     for (const link of await this.#forest.get(label)) {
       const bytes = await this.#keyring.blocks.get(link).catch((error: unknown) => {
         if (!hasCode(error, 'MISSING_BLOCK')) throw error
         missing.push(error)
       })
-      if (!bytes || !unseal(snapshotKey(key), bytes)) continue
-      const own = linkFor(RAW, bytes)
-      byBytes.set(own, { bytes, links: [...(byBytes.get(own)?.links ?? []), link] })
+      const plain = bytes && unseal(key, bytes)
+      if (plain) append(byPlaintext, toBinary(sha256(plain)), { link, bytes })
     }
-    if (missing.length > 0 && byBytes.size === 0) throw missing[0]
+    if (missing.length > 0 && byPlaintext.size === 0) throw missing[0]
     this.missing.push(...missing)
-    const filed: Filed[] = []
-    for (const [own, { bytes, links }] of byBytes) {
-      const open = (id: Link): Revision =>
-        Revision.of(this.#keyring, { id, temporalKey: key }, { ...placement, label, header })
-      const id =
-        links.length === 1 && links[0] === own ? own : await writersLink(open(links[0]), bytes, links)
-      if (id) filed.push({ revision: open(id), links })
-    }
-    return filed
+    return [...byPlaintext.values()]
   }
 }
 
 /** We hash with SHA2-256 and rs-wnfs mostly with BLAKE3. Nothing if all the links are a host's. */
-async function writersLink(
-  node: Revision,
-  bytes: Uint8Array,
-  links: readonly Link[],
-): Promise<Link | undefined> {
+async function writersLink(node: Revision, copies: readonly Copy[]): Promise<Link | undefined> {
+  const bySha = copies.find(({ link, bytes }) => link === linkFor(RAW, bytes))
+  if (bySha && copies.length === 1) return bySha.link
   const isOurs = (await node.load().catch(() => undefined))?.block.memo !== undefined
-  if (isOurs) return links.find((link) => link === linkFor(RAW, bytes))
-  const digest = toBinary(blake3(bytes))
-  return links.find((link) => link.endsWith(digest)) ?? links[0]
+  if (isOurs) return bySha?.link
+  return (copies.find(({ link, bytes }) => link.endsWith(toBinary(blake3(bytes)))) ?? copies[0]).link
 }
 
 /** The earliest state of a revision's ratchet that its path has had, or that a memo gives which `isFirst` believes. */

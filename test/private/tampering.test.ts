@@ -137,7 +137,8 @@ describe.each(['/private/shared', '/private'])('a bad revision of %s', (path) =>
     ['that is a file', (node) => [{ 'wnfs/priv/file': { ...node, content: { inline: { data: [] } } } }]],
     [
       'in more copies than a merge takes',
-      (node) => Array(260).fill({ 'wnfs/priv/dir': { ...node, nested: false, time: 1 } }),
+      (node) =>
+        Array.from({ length: 260 }, (_, time) => ({ 'wnfs/priv/dir': { ...node, nested: false, time } })),
     ],
   ])('%s is rejected once, and the owner goes on', async (_, forge) => {
     const fs = await create()
@@ -156,6 +157,19 @@ describe.each(['/private/shared', '/private'])('a bad revision of %s', (path) =>
       await device.rm('/private/shared')
     }
   })
+})
+
+test('a version that its holder seals again and again stays one version', async () => {
+  const fs = await create()
+  await fs.write('/private/f', 'old')
+  const { host, node, rival } = await snapshotOf(fs, '/private')
+  await fs.rm('/private/f')
+  const copies = Array.from({ length: 260 }, () => rival({ 'wnfs/priv/dir': node }))
+  expect(await fs.merge(await host.withPairs(fs.root, copies))).toMatchObject({
+    resurrected: [],
+    rejected: [],
+  })
+  expect(await fs.ls('/private')).toEqual([])
 })
 
 test('a former reader of a copy changes neither the original nor its history, whole or by range', async () => {
