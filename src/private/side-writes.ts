@@ -65,10 +65,8 @@ export class SideWrites {
       const { size } = this.#finder.faults
       ref = await this.#withSideWrites(ref, place)
       // A write that is set aside may have recorded others below it, which no note lists any more.
-      return await this.#withAllBelow(
-        ref,
-        this.#finder.faults.size > size ? { ...place, isSearching: true } : place,
-      )
+      const isSearching = place.isSearching || this.#finder.faults.size > size
+      return await this.#withAllBelow(ref, { ...place, isSearching })
     } catch (error) {
       // What is wrong here shows when it is read, and must not keep the rest from opening.
       if (!isBadData(error) && !isStoreDamage(error)) throw withPath(error, place.path)

@@ -90,8 +90,8 @@ export class Soundness {
       const fault = await this.#judge(parent, { ...step, isShown: false })
       if (fault) return fault
     }
-    // What this key once had in its tree and has dropped must not take its later writes with it.
-    if (step.isOwn && !step.isShown) return undefined
+    // Release 0.1.0 took in trees that were not whole. What it has dropped since must not take later writes with it.
+    if (!step.isShown && node.memo?.isBound === false) return undefined
     const fault = await this.#examineEntries(
       node,
       step.isShown ? step.trusted : [...parents, ...step.trusted],
