@@ -169,7 +169,7 @@ export const MUTANTS = [
     file: 'private/next-revision.ts',
     from: 'await earliestState(earlier[0], () => true)',
     to: '(await earlier[0].header()).ratchet',
-    actors: true,
+    actors: 'share',
     also: [
       {
         file: 'private/path-keys.ts',
@@ -188,7 +188,7 @@ export const MUTANTS = [
     file: 'private/filed-content.ts',
     from: 'return (pins ?? unfiled ?? chosen) !== undefined',
     to: 'return unfiled !== undefined',
-    actors: true,
+    actors: 'forge',
     also: [
       { file: 'private/filed-content.ts', from: '    if (rival) throw undecidable()\n', to: '' },
       {
@@ -205,7 +205,7 @@ export const MUTANTS = [
     file: 'private/search.ts',
     from: 'if (!links.some((link) => covered.has(link))) {',
     to: 'if (!links.some((link) => covered.has(link)) && (tips.length === 0 || (await this.values(headers[position])).length > 2)) {',
-    actors: true,
+    actors: 'host',
     also: [{ file: 'private/tips.ts', from: '(isThorough ? this', to: '(false ? this' }],
   },
   {
@@ -213,42 +213,42 @@ export const MUTANTS = [
     file: 'private/soundness.ts',
     from: 'if (!values.includes(found.id)) return absent(found.id, outer.path)',
     to: 'if (!values.includes(found.id)) return undefined',
-    actors: true,
+    actors: 'host',
   },
   {
     name: 'a merged log vouches for any forest',
     file: 'private/log/account.ts',
     from: '  if (heads.length === 1) return hasForest(heads[0], forest.link)\n',
     to: '  return heads.length > 1 || hasForest(heads[0], forest.link)\n',
-    actors: true,
+    actors: 'host',
   },
   {
     name: 'the branch that rs-wnfs left is dropped',
     file: 'private/foreign.ts',
     from: 'return [...left.values()]',
     to: 'return []',
-    actors: true,
+    actors: 'rs',
   },
   {
     name: 'a rotation whose count rs-wnfs dropped is forgotten',
     file: 'private/side-writes.ts',
     from: 'of place.rotated ?? []',
     to: 'of []',
-    actors: true,
+    actors: 'rs',
   },
   {
     name: 'the conflicts that rs-wnfs dropped stay dropped',
     file: 'private/foreign.ts',
     from: 'distinct([node, ...earlier].flatMap((version) => version.conflicts))',
     to: 'node.conflicts',
-    actors: true,
+    actors: 'rs',
   },
   {
     name: 'a revision that does not decode is not set aside',
     file: 'private/tips.ts',
     from: '    if (!isBadData(error)) throw error\n',
     to: '    throw error\n',
-    actors: true,
+    actors: 'forge',
     also: [
       {
         file: 'private/side-writes.ts',
@@ -263,7 +263,7 @@ export const MUTANTS = [
     file: 'private/revision.ts',
     from: 'return found.map((parent) =>',
     to: 'return found.filter((parent) => parent.header || this.#keyring.met?.has(parent.id)).map((parent) =>',
-    actors: true,
+    actors: 'share',
     also: [
       {
         file: 'private/revision.ts',
@@ -287,13 +287,13 @@ export const MUTANTS = [
     file: 'private/unapplied.ts',
     from: 'const stillShown = later',
     to: 'const stillShown = earlier',
-    actors: true,
+    actors: 'share',
   },
   {
     name: 'a node that comes back keeps the keys that were withdrawn',
     file: 'private/identity.ts',
     from: 'if (!isWithdrawn) peers.push(entry)',
     to: 'peers.push(entry)',
-    actors: true,
+    actors: 'share',
   },
 ]

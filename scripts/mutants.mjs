@@ -25,7 +25,12 @@ const ACTORS = '../test/private/actors/check.ts'
 async function play({ section = 'public', deletes, actors }, source) {
   if (!actors)
     return (await loadHarness(source)).checkHistories({ section, deletes, runs: RUNS[section], seed: SEED })
-  return (await loadHarness(source, ACTORS)).checkActors({ runs: RUNS.actors, seed: SEED, shrinks: false })
+  return (await loadHarness(source, ACTORS)).checkActors({
+    runs: RUNS.actors,
+    seed: SEED,
+    only: actors,
+    shrinks: false,
+  })
 }
 
 async function expectSoundToPass(history, { actors }) {

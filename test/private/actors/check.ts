@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import { expectTree } from '../../../src/testing/tree.ts'
 import { filesIn, foldersIn, withSharedNames } from './readers.ts'
 import { mergeFrom, STEPS } from './steps.ts'
-import { choose, stories, type Story } from './story.ts'
+import { choose, type StepType, stories, type Story } from './story.ts'
 import { type Actor, World } from './world.ts'
 
 interface Failure {
@@ -16,12 +16,13 @@ export interface ActorOptions {
   runs: number
   seed: number
   maxSteps?: number
+  only?: StepType
   /** Private CIDs are random, so cutting a history down takes long. */
   shrinks?: boolean
 }
 
-export async function checkActors({ runs, seed, maxSteps = 30, shrinks = true }: ActorOptions) {
-  for (const story of fc.sample(stories(maxSteps), { numRuns: runs, seed, unbiased: true })) {
+export async function checkActors({ runs, seed, maxSteps = 30, only, shrinks = true }: ActorOptions) {
+  for (const story of fc.sample(stories(maxSteps, only), { numRuns: runs, seed, unbiased: true })) {
     const failure = await play(story)
     if (!failure) continue
     const { error, told, story: history } = shrinks ? await shrink(failure) : failure

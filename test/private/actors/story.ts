@@ -20,11 +20,16 @@ export interface Story {
   steps: Step[]
 }
 
-export function stories(maxSteps: number): fc.Arbitrary<Story> {
+/** With `only`, each history has the steps of that kind, and none of the others that come only sometimes. */
+export function stories(maxSteps: number, only?: StepType): fc.Arbitrary<Story> {
   const pick = fc.nat(9999)
   const share = (percent: number) => fc.nat(99).map((roll) => roll < percent)
   return fc.tuple(share(45), share(30), share(15)).chain((present) => {
-    const weights = Object.assign({}, ALWAYS, ...SOMETIMES.filter((_, index) => present[index]))
+    const weights = Object.assign(
+      {},
+      ALWAYS,
+      ...SOMETIMES.filter((steps, index) => (only ? only in steps : present[index])),
+    )
     const types = Object.entries<number>(weights).flatMap(([type, weight]) => Array(weight).fill(type))
     const step = fc.record({
       type: fc.constantFrom<StepType>(...types),
