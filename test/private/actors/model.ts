@@ -59,8 +59,13 @@ export class Model {
       .map(({ value }) => value)
   }
 
-  /** What was written after a snapshot was taken, by someone who knew of that version. */
-  writtenAfter(grant: Grant): string[] {
+  /**
+   * What was written after a snapshot was taken. Nothing is promised once someone has written who had not heard of that
+   * version, since two devices then use the same revisions' keys.
+   */
+  writtenAfter(grant: Grant, pastOf: (event: Event) => Past): string[] {
+    const isRival = (event: Event) => !grant.past.has(event) && !pastOf(event).has(grant.event)
+    if (this.events.some(isRival)) return []
     return this.#writes.filter(({ past }) => past.has(grant.event)).map(({ value }) => value)
   }
 

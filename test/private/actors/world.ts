@@ -144,10 +144,9 @@ export class World {
 
   expectSecretsKept(): void {
     const { model } = this
+    const pastOf = (event: Event) => this.#pasts.get(event)!
     for (const { name, grant, snoop, tree } of this.given) {
-      const secrets = tree
-        ? model.writtenAfter(grant)
-        : model.secretsFrom(grant, (event) => this.#pasts.get(event)!)
+      const secrets = tree ? model.writtenAfter(grant, pastOf) : model.secretsFrom(grant, pastOf)
       if (grant.path !== '') secrets.push(...model.writtenAtTop())
       if (secrets.length > 0) snoop.run()
       const leak = secrets.find((value) => snoop.found.has(value))
