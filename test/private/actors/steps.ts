@@ -199,7 +199,10 @@ async function forge({ world, actor, picks, tell }: Turn): Promise<void> {
 }
 
 /** wnfs 0.2.2 adds a file with the actor's key. It sees one branch of each fork, and may be unable to open any. */
-async function rs({ world, actor, picks, value, tell }: Turn): Promise<void> {
+async function rs(turn: Turn): Promise<void> {
+  const { world, actor, picks, value, tell } = turn
+  // A merge leaves forks for it to meet.
+  if (picks[1] % 3 > 0) await merge({ ...turn, picks: picks.slice(2) })
   const folder = choose(['', ...foldersIn(actor.tree)], picks[0])
   const root = await Peer.open(actor.fs, actor.key)
     .then(async (peer) => {
@@ -208,7 +211,7 @@ async function rs({ world, actor, picks, value, tell }: Turn): Promise<void> {
       return peer.commit()
     })
     .catch((error: unknown) => {
-      // It can open the first device's tree at least, until that has forked or been tampered with.
+      // It can at least open the tree as it is at the start.
       if (world.model.events.length === 1 && !world.isTampered) throw error
     })
   if (!root) return

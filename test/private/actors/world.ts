@@ -54,15 +54,20 @@ export class World {
     this.host = new Host(this.store)
   }
 
-  /** Two of the owner's devices, with nested folders. */
+  /** Two of the owner's devices, with nested folders, of which one hides a file. */
   static async create(deletes: DeletePolicy): Promise<World> {
     const world = new World()
     const fs = await FileSystem.create({ blockstore: world.store, deletes, now: world.clock.now })
-    const files = { 'a/f': 'first', 'a/b/f': 'second'.padEnd(9000) }
-    await fs.transaction(async (tx) => {
-      for (const [path, text] of Object.entries(files)) await tx.write(`/private/${path}`, text)
-    })
-    const event = { owes: ['first', 'second'] }
+    const other = await world.open(fs.root, fs.key)
+    await fs.write('/private/a/f', 'first')
+    await other.merge(fs.root)
+    await Promise.all([
+      fs.write('/private/a/b/f', 'second'.padEnd(9000)),
+      other.write('/private/a/b', 'third'),
+    ])
+    await fs.merge(other.root)
+    await fs.setMetadata('/private', { recorded: true })
+    const event = { owes: ['first', 'second', 'third'] }
     const past = world.model.add(new Set(), event)
     const common = { key: fs.key, grant: { path: '', event, past }, past, tree: await view(fs) }
     world.actors.push(
@@ -130,7 +135,7 @@ export class World {
         tree,
       )
     const values = filesIn(tree).map(({ value }) => value)
-    const madeUp = values.find((value) => !/^(first|second|v\d+)$/.test(value))
+    const madeUp = values.find((value) => !/^(first|second|third|v\d+)$/.test(value))
     if (madeUp) throw new Violation('each content is one that a writer wrote', `${name} reads ${madeUp}`)
     const lost = isOwner(actor) && this.model.owed(past).find((value) => !values.includes(value))
     if (lost) throw new Violation('what an owner wrote or recorded is not lost', `${name} lacks ${lost}`)
