@@ -41,7 +41,7 @@ async function checkerFor(kind) {
 async function soak(kind, flags) {
   const check = await checkerFor(kind)
   const start = performance.now()
-  for (let done = 0, returned = 0, dropped = 0, seed = flags.seed; done < flags[kind]; seed++) {
+  for (let done = 0, returned = 0, refused = 0, seed = flags.seed; done < flags[kind]; seed++) {
     const result = await check({
       seed,
       runs: Math.min(BATCH[kind], flags[kind] - done),
@@ -49,11 +49,11 @@ async function soak(kind, flags) {
     })
     done += result.runs
     returned += result.returned ?? 0
-    dropped += result.droppedByRelease ?? 0
+    refused += result.falseByRelease ?? 0
     const seconds = Math.round((performance.now() - start) / 1000)
     const note =
       (returned > 0 ? `; a replaced version came back in ${returned}` : '') +
-      (dropped > 0 ? `; the release dropped a write in ${dropped}, and its merge was refused` : '')
+      (refused > 0 ? `; the release made a false merge in ${refused}` : '')
     console.log(`${kind}: ${done} histories passed, seeds ${flags.seed} to ${seed}, ${seconds} s${note}`)
   }
 }

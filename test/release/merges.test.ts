@@ -22,7 +22,7 @@ describe.each(released)('beside release $name', ({ main }) => {
     async ({ section, runs }) => {
       expect(await checkMixedHistories(main, { section, runs, seed: 1, maxSteps: 80 })).toEqual({
         runs,
-        droppedByRelease: 0,
+        falseByRelease: 0,
       })
     },
   )

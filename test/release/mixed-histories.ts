@@ -1,6 +1,6 @@
 // Random histories in which one replica runs a release. Their merges may differ, so only two things are checked:
-// that no write is lost, and that all replicas settle on one root. Where the release's own merge drops a write, the
-// history ends, and today's code has to refuse that merge.
+// that no write is lost, and that all replicas settle on one root. A history in which the release makes a merge that
+// today's code refuses as false ends there, and is counted.
 import fc from 'fast-check'
 import * as today from '../../src/index.ts'
 import { arbitraries, type HistoryShape } from '../../src/testing/arbitraries.ts'
@@ -36,32 +36,32 @@ interface Device {
   states: State[]
 }
 
-class DroppedByRelease extends Error {}
+class FalseByRelease extends Error {}
 
 export async function checkMixedHistories(
   release: Main,
   options: HistoryShape & { runs: number; seed: number },
 ) {
   const replay = (history: History) => play(release, history)
-  let droppedByRelease = 0
+  let falseByRelease = 0
   for (const history of fc.sample(arbitraries.history(options), {
     numRuns: options.runs,
     seed: options.seed,
     unbiased: true,
   })) {
     const failure = await replay(history)
-    if (failure?.error instanceof DroppedByRelease) droppedByRelease++
-    if (!failure || failure.error instanceof DroppedByRelease) continue
+    if (failure?.error instanceof FalseByRelease) falseByRelease++
+    if (!failure || failure.error instanceof FalseByRelease) continue
     const { error, history: story } = await shrink(failure, async (shorter) => {
       const outcome = await replay(shorter)
-      return outcome?.error instanceof DroppedByRelease ? undefined : outcome
+      return outcome?.error instanceof FalseByRelease ? undefined : outcome
     })
     throw new Error(
       `${(error as Error).message}\n${tell(story)}\nwith ${ON_RELEASE} on the release, seed ${options.seed}.`,
       { cause: error },
     )
   }
-  return { runs: options.runs, droppedByRelease }
+  return { runs: options.runs, falseByRelease }
 }
 
 export async function play(release: Main, history: History) {
@@ -131,19 +131,21 @@ async function perform(device: Device, operation: Operation, top: string, conten
 async function merge(device: Device, others: State[], top: string) {
   const all = [device.states.at(-1)!, ...others]
   const { root } = await device.fs.merge(...others.map((state) => state.root))
+  if (device.main !== today) await stopIfFalse(device.fs)
   const written = new Set(all.flatMap((state) => [...state.written]))
   const ended = new Set(all.flatMap((state) => [...state.ended]))
   device.tree = await observe(device.fs, top)
   device.states.push({ root: String(root), written, ended })
   const present = valuesIn(device.tree)
   const lost = [...written].find((value) => !ended.has(value) && !present.includes(value))
-  if (!lost) return
-  const isRefused = (error: unknown) => (error as today.WnfsError).code === 'INVALID_DATA'
-  const isCaught =
-    device.main !== today &&
-    (await today.merge(device.fs.blockstore, [String(root)]).then(() => false, isRefused))
-  if (isCaught) throw new DroppedByRelease()
-  throw new Error(`${lost} is lost in a merge by ${device.main === today ? "today's code" : 'the release'}`)
+  if (lost)
+    throw new Error(`${lost} is lost in a merge by ${device.main === today ? "today's code" : 'the release'}`)
+}
+
+async function stopIfFalse({ blockstore, root }: today.FileSystem) {
+  await today.merge(blockstore, [String(root)]).catch((error: today.WnfsError) => {
+    throw error.message.includes('claims to be the merge') ? new FalseByRelease() : error
+  })
 }
 
 async function settle(devices: Device[], top: string) {
