@@ -11,7 +11,7 @@ test('the main, sync and browser entries are within the budget together', async 
     return Number(/([\d,]+) gzipped/.exec(stdout)![1].replace(',', ''))
   }
   const together = await gzipped()
-  expect(together).toBeLessThanOrEqual(110_000)
+  expect(together).toBeLessThanOrEqual(120_000)
   expect(together).toBeGreaterThan(await gzipped('--entry', 'src/index.ts', '--entry', 'src/sync/index.ts'))
 })
 

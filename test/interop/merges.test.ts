@@ -84,7 +84,14 @@ test.each(['nest-root', 'nest-wrapped', 'rs-root-tree'])(
     expect((await merge(left.blockstore, [original.root, left.root])).root).toEqual(left.root)
 
     const { root } = await merge(left.blockstore, [right.root, original.root, left.root])
-    expect(await left.merge(right.root)).toEqual({ root, conflicts: [], resurrected: [], overruled: [] })
+    expect(await left.merge(right.root)).toEqual({
+      root,
+      conflicts: [],
+      resurrected: [],
+      overruled: [],
+      unapplied: [],
+      rejected: [],
+    })
     const added = { left: summaryOf(Buffer.from('left')), right: summaryOf(Buffer.from('right')) }
     for (const section of ['public', 'private'] as const) {
       const { files, dirs } = manifest[section]!

@@ -257,7 +257,8 @@ const STORIES: [string, History['deletes'], string][] = [
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
   test.each(STORIES)('%s', async (_, deletes, story) => {
-    for (const ticks of [false, true])
+    // The clock makes no private nodes equal.
+    for (const ticks of section === 'public' ? [false, true] : [true])
       await expect(checkHistory({ section, deletes, ticks, steps: stepsOf(story) })).resolves.toBeUndefined()
   })
 })
