@@ -149,7 +149,7 @@ export class Recorder {
       const childKeys = new Map(
         Array.from(children, ([child, { temporalKey: childKey }]) => [child, childKey]),
       )
-      revision.remember({ block, memo, header, childKeys, bytes: sealed.length })
+      revision.remember({ block, openMemo: () => memo, header, childKeys, bytes: sealed.length })
     }
     if (memo.parents.length === 1) storedParentsOf(draft)[0].forget()
     if (blocks.isFull) await blocks.flush()

@@ -26,7 +26,8 @@ export interface PrivateNode extends TreeNode {
 /** What a block and its key give, by whichever way they were reached. */
 export interface Unsealed {
   readonly block: PrivateBlock
-  readonly memo: Memo | undefined
+  /** Reading a file needs no memo. */
+  readonly openMemo: () => Memo | undefined
   readonly bytes: number
   /** These two are filled in as they are needed. */
   header?: Header
@@ -139,7 +140,7 @@ export class Revision implements NodeRef {
 
   /** Spares decrypting a revision that was just written. */
   remember(unsealed: Unsealed): void {
-    this.#keyring.unsealed.set(this.#cacheKey, unsealed, 2 * unsealed.bytes)
+    this.#keyring.unsealed.set(this.#cacheKey, unsealed, 3 * unsealed.bytes)
   }
 
   /** Drops the cached node, once a newer revision has replaced it. */
@@ -168,15 +169,22 @@ export class Revision implements NodeRef {
 
   /** All that its backlinks and `replaces` lead to. Unlike with a memo, their labels follow without loading them. */
   async linked(onlyHere = false): Promise<Revision[]> {
-    const { block, memo } = await this.#unseal()
+    const { block, openMemo } = await this.#unseal()
     if (block.backlinks.length + block.replaces.length === 0) return []
-    const child = { id: this.id, header: await this.header(), block, path: this.path, origin: memo?.origin }
+    const child = {
+      id: this.id,
+      header: await this.header(),
+      block,
+      path: this.path,
+      origin: openMemo()?.origin,
+    }
     const found = await findParents<Revision>(child, onlyHere)
     return found.map((parent) => Revision.of(this.#keyring, parent, parent))
   }
 
   async #parents(onlyHere: boolean): Promise<Revision[]> {
-    const { block, memo } = await this.#unseal()
+    const { block, openMemo } = await this.#unseal()
+    const memo = openMemo()
     if (!memo) {
       const linked = await this.linked(onlyHere)
       return block.parents?.flatMap((id) => linked.find((parent) => parent.id === id) ?? []) ?? linked
@@ -202,8 +210,9 @@ export class Revision implements NodeRef {
     const plain = unseal(this.snapshotKey, sealed)
     if (!plain) throw blockError('INVALID_DATA', this.id, 'does not open with the key that links to it')
     const block = decodePrivateBlock(plain, this.id)
-    const memo = this.isTemporal ? memos?.openMemo(plain, block, this.id) : undefined
-    const unsealed = { block, memo, bytes: sealed.length, childKeys: new Map() }
+    const { id, isTemporal } = this
+    const openMemo = once(() => (isTemporal ? memos?.openMemo(plain, block, id) : undefined))
+    const unsealed = { block, openMemo, bytes: sealed.length, childKeys: new Map() }
     this.remember(unsealed)
     return unsealed
   }
@@ -224,13 +233,13 @@ export class Revision implements NodeRef {
   }
 
   #nodeOf(unsealed: Unsealed, home: string | undefined): PrivateNode {
-    const { block, memo } = unsealed
+    const { block, openMemo } = unsealed
     const { kind, metadata, content, marks, copyOf } = block
     const conflicts = block.conflicts.map(
       ({ id, snapshotKey }) => new Revision(this.#keyring, id, { snapshotKey }),
     )
-    const list = (): Map<string, Revision> => this.#entriesOf(unsealed, home)
-    let entries: Map<string, Revision> | undefined
+    // A walk through history looks at few of the directories that it passes.
+    const listEntries = once(() => this.#entriesOf(unsealed, home))
     return {
       kind,
       metadata,
@@ -239,10 +248,11 @@ export class Revision implements NodeRef {
       copyOf,
       conflicts,
       block,
-      memo,
-      // A walk through history looks at few of the directories that it passes.
+      get memo() {
+        return openMemo()
+      },
       get entries() {
-        return (entries ??= list())
+        return listEntries()
       },
     }
   }
@@ -261,4 +271,9 @@ export class Revision implements NodeRef {
     }
     return entries
   }
+}
+
+function once<T>(work: () => T): () => T {
+  let done: { result: T } | undefined
+  return () => (done ??= { result: work() }).result
 }

@@ -20,7 +20,7 @@ test('the size check fails for a large entry, and for one that needs Node', asyn
   onTestFinished(() => rmSync(work, { recursive: true }))
   const entry = join(work, 'entry.js')
   for (const [code, problem] of [
-    [`export const text = '${Buffer.from(noise(111_000)).toString('base64')}'`, /bytes over the limit/],
+    [`export const text = '${Buffer.from(noise(121_000)).toString('base64')}'`, /bytes over the limit/],
     [`export { join } from 'node:path'`, /imports node:path/],
   ] as const) {
     writeFileSync(entry, code)
