@@ -54,7 +54,11 @@ async function recorded(base: Snapshot, path: Path, mayAddress: boolean): Promis
       trail,
       section.derive(ref, node, () => {}),
     )
-  else editor.replaceTree(path.top!, await base.tree(path.top!))
+  else {
+    // Not as a pure merge, which a later merge would do again, and perhaps under other keys.
+    const [top] = found.chain
+    editor.replaceTree(path.top!, { section, ref: section.derive(top.ref, top.node, () => {}) })
+  }
   return commit(editor)
 }
 

@@ -122,6 +122,18 @@ test.each<[string, (fs: FileSystem) => Promise<void>, string[]]>([
   },
 )
 
+test('a key to a folder that a merge brought back outlasts the next merge', async () => {
+  const laptop = await create()
+  await laptop.write('/private/s/a', 'a')
+  const phone = await fork(laptop)
+  await Promise.all([phone.rm('/private/s'), laptop.write('/private/x', 'x')])
+  await phone.merge(laptop.root)
+  const holder = await fork(phone, await phone.accessKey('/private/s'))
+  await Promise.all([holder.write('/private/h', 'h'), laptop.write('/private/s/a', 'edited')])
+  expect((await laptop.merge(holder.root)).unapplied).toEqual([])
+  expect(await filesOf(laptop, '/private/s')).toEqual({ a: 'edited', h: 'h' })
+})
+
 test('one change cannot write through a mount and move the folder that it shows', async () => {
   const { laptop, key } = await shared()
   await laptop.mount('m', key)

@@ -69,6 +69,12 @@ export async function tampered(
   return { root, hasNews, told: `${passed}% of its values${how % 2 === 0 ? ', noise' : ''} and ${name} log` }
 }
 
+/** Equal nodes are one revision, which is reported only once. */
+function unique(value: object): object {
+  const [[type, fields] = ['none', {}]] = Object.entries(value)
+  return { [type]: { ...fields, salt: randomBytes(8) } }
+}
+
 /** The victim's root with a bad rival of a snapshot's node, or with rivals of its content. Nothing if it lacks that. */
 export async function forged(
   host: Host,
@@ -83,7 +89,7 @@ export async function forged(
     Object.values(dagCbor.decode<Record<string, StoredNode>>(unseal(secret, host.bytes(block))!))[0]
   const node = open(cid, key.snapshotKey)
   const rival = (value: object): Pair[] => [
-    [host.nameOf(victim, cid), [host.putBytes(seal(key.snapshotKey, dagCbor.encode(value)))]],
+    [host.nameOf(victim, cid), [host.putBytes(seal(key.snapshotKey, dagCbor.encode(unique(value))))]],
   ]
   const contentRivals = (below: StoredNode): Pair[] => {
     const { external } = below.content ?? {}
