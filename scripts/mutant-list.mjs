@@ -246,13 +246,13 @@ export const MUTANTS = [
   {
     name: 'a revision that does not decode is not set aside',
     file: 'private/tips.ts',
-    from: '    if (!isBadData(error)) throw error\n',
+    from: '    if (!isInvalid(error)) throw error\n',
     to: '    throw error\n',
     actors: 'forge',
     also: [
       {
         file: 'private/side-writes.ts',
-        from: 'if (!isBadData(error) && !isStoreDamage(error)) throw',
+        from: 'if (!isDamage(error)) throw',
         to: 'throw',
       },
     ],

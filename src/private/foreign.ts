@@ -10,7 +10,7 @@ import { checkDepth, depthOf } from '../tree/walk.ts'
 import { InlineContent, type PrivateContent } from './content.ts'
 import { trackOf } from './keys/header.ts'
 import type { Revision } from './revision.ts'
-import { isBadData, isStoreDamage } from './faults.ts'
+import { isDamage } from '../blocks/faults.ts'
 import type { TipFinder } from './tips.ts'
 
 /** The revision itself if this library wrote it, or if nothing was lost. */
@@ -47,7 +47,7 @@ async function mendEntry(
     return await finder.mergeBelowTop(versions, path)
   } catch (error) {
     // What is wrong here shows when it is read, and must not keep the rest from opening.
-    if (!isBadData(error) && !isStoreDamage(error)) throw error
+    if (!isDamage(error)) throw error
     finder.giveUp(error, entry, path)
     return entry
   }

@@ -16,7 +16,7 @@ import { withoutBlindUnions } from './blind-unions.ts'
 import { mendForeign } from './foreign.ts'
 import { Revision } from './revision.ts'
 import { forgottenRotation, rotatedEntries } from './rotations.ts'
-import { isBadData, isStoreDamage } from './faults.ts'
+import { isDamage } from '../blocks/faults.ts'
 import type { TipFinder } from './tips.ts'
 import { type Tracks, tracksOf } from './tracks.ts'
 
@@ -69,7 +69,7 @@ export class SideWrites {
       return await this.#withAllBelow(ref, { ...place, isSearching })
     } catch (error) {
       // What is wrong here shows when it is read, and must not keep the rest from opening.
-      if (!isBadData(error) && !isStoreDamage(error)) throw withPath(error, place.path)
+      if (!isDamage(error)) throw withPath(error, place.path)
       this.#finder.giveUp(error, entry, place.path)
       return ref
     }

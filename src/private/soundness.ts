@@ -9,7 +9,7 @@ import { breathe } from '../blocks/task.ts'
 import { hasId } from '../history/graph.ts'
 import { checkDepth, countEntries, depthOf } from '../tree/walk.ts'
 import type { PrivateContent } from './content.ts'
-import { isBadData, isStoreDamage } from './faults.ts'
+import { isInvalid, isStoreDamage } from '../blocks/faults.ts'
 import type { FiledContent } from './filed-content.ts'
 import type { Forest } from './forest/forest.ts'
 import { trackOf } from './keys/header.ts'
@@ -121,7 +121,7 @@ export class Soundness {
     try {
       return await examine()
     } catch (error) {
-      if (isBadData(error)) return isOwn ? undefined : (withPath(error, path) as WnfsError)
+      if (isInvalid(error)) return isOwn ? undefined : (withPath(error, path) as WnfsError)
       if (!isStoreDamage(error)) throw error
       this.damage.push(withPath(error, path) as WnfsError)
       return undefined

@@ -7,7 +7,7 @@ import { trackOf } from './keys/header.ts'
 import type { PendingWrite } from './log/note.ts'
 import type { Path, Revision } from './revision.ts'
 import type { TakenIn } from './side-writes.ts'
-import { isBadData, isStoreDamage } from './faults.ts'
+import { isDamage } from '../blocks/faults.ts'
 import type { TipFinder } from './tips.ts'
 import { type Tracks, tracksOf } from './tracks.ts'
 
@@ -47,7 +47,7 @@ export async function strandedWrite(
     for (const tag of tagsIn(write.steps)) keys = keys && (await formerEntry(keys, tag))
     return keys && (await takenInAt(finder, keys, write, [topPath, ...keys.names].join('/')))
   } catch (error) {
-    if (!isBadData(error) && !isStoreDamage(error)) throw error
+    if (!isDamage(error)) throw error
     return undefined
   }
 }

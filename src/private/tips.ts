@@ -4,7 +4,7 @@ import { blockError } from '../blocks/link.ts'
 import { type MergeRules, mergeTrees } from '../merge/merge.ts'
 import { MergeReport } from '../merge/report.ts'
 import type { NodeRef } from '../tree/node.ts'
-import { isBadData } from './faults.ts'
+import { isInvalid } from '../blocks/faults.ts'
 import { advance, stepsTo } from './keys/ratchet.ts'
 import type { PendingWrite } from './log/note.ts'
 import type { Revision } from './revision.ts'
@@ -61,7 +61,7 @@ export class TipFinder {
 
   /** Leaves an entry as it is stored. */
   giveUp(fault: WnfsError, entry: NodeRef, path: string): void {
-    if (isBadData(fault)) this.setAside(withPath(fault, path) as WnfsError, entry)
+    if (isInvalid(fault)) this.setAside(withPath(fault, path) as WnfsError, entry)
     else this.#unsearched.push(withPath(fault, path) as WnfsError)
   }
 
@@ -123,7 +123,7 @@ async function faultOfNode(tip: Revision, peer: Revision, path: string): Promise
       throw blockError('INVALID_DATA', tip.id, `is a revision of a ${kind}, and is none`)
     return undefined
   } catch (error) {
-    if (!isBadData(error)) throw error
+    if (!isInvalid(error)) throw error
     return withPath(error, path) as WnfsError
   }
 }

@@ -12,7 +12,7 @@ import type { Account, LogReader } from './log/account.ts'
 import { PathKeys } from './path-keys.ts'
 import { Revision } from './revision.ts'
 import type { PrivateSection } from './section.ts'
-import { isBadData, isStoreDamage } from './faults.ts'
+import { isInvalid, isStoreDamage } from '../blocks/faults.ts'
 import type { TipFinder } from './tips.ts'
 
 export interface Start extends LogReader {
@@ -72,7 +72,7 @@ export class Top {
       return await this.#mergeAll(tips)
     } catch (error) {
       const others = await filter(tips, async (tip) => !(await this.#isOwn(tip)))
-      if (!isBadData(error) || others.length === 0) throw error
+      if (!isInvalid(error) || others.length === 0) throw error
       for (const tip of others) this.#finder.setAside(withPath(error, this.#path) as WnfsError, tip)
       return this.#mergeAll(await this.#search(await this.#start.first.header(), (tip) => this.#isOwn(tip)))
     }

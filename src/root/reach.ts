@@ -1,6 +1,6 @@
 /** Walks every block that a root reaches, without a key. */
 import type { Blocks } from '../blocks/blocks.ts'
-import { hasCode, withPath, type WnfsError } from '../blocks/errors.ts'
+import { hasCode, withPath } from '../blocks/errors.ts'
 import { LIMITS } from '../blocks/limits.ts'
 import { blockError, type Link } from '../blocks/link.ts'
 import { breathe, Task, type TaskOptions } from '../blocks/task.ts'
@@ -90,18 +90,6 @@ export function pathOf(visit: Visit): string | undefined {
 export function locate(error: unknown, visit: Visit): unknown {
   const path = pathOf(visit)
   return path === undefined ? error : withPath(error, path)
-}
-
-/** Whether the data is at fault, and not the store or the caller. */
-export function isDamage(error: unknown): error is WnfsError {
-  return hasCode(
-    error,
-    'MISSING_BLOCK',
-    'CORRUPT_BLOCK',
-    'INVALID_DATA',
-    'UNSUPPORTED_VERSION',
-    'LIMIT_EXCEEDED',
-  )
 }
 
 /** Whether an error only says that a partial replica left this block at its remote. */

@@ -10,7 +10,7 @@ import { PathHistory } from '../tree/path-history.ts'
 import type { Section } from '../tree/section.ts'
 import type { Conflict, ConflictBase, ConflictVersion } from './api.ts'
 import type { Found } from './paths.ts'
-import { isDamage } from './reach.ts'
+import { isDamage } from '../blocks/faults.ts'
 
 /** A resolution that gets the mark of merged text, and not that of a choice. */
 export class MergedText {

@@ -11,7 +11,8 @@ import { prettyTree } from '../public/pretty.ts'
 import { PublicSection } from '../public/section.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { checkTop, openTopsOf } from './claims.ts'
-import { isDamage, isLeftAtRemote, locate, type ReachOptions, type Visit, Walk } from './reach.ts'
+import { isDamage } from '../blocks/faults.ts'
+import { isLeftAtRemote, locate, type ReachOptions, type Visit, Walk } from './reach.ts'
 import { loadRoot } from './root-block.ts'
 
 /** For `verify`. */

@@ -9,7 +9,7 @@ import type { LogEntry } from '../../history/log.ts'
 import type { Receipt } from '../forest/receipt.ts'
 import { type Address, TAG_BYTES } from '../keys/address.ts'
 import { type LogPlace, openFor, placeOf, sealFor } from '../memo.ts'
-import { isBadData } from '../faults.ts'
+import { isInvalid } from '../../blocks/faults.ts'
 
 /** The newest revision that a key wrote of its own node, until a key to that node or above it records it. */
 export interface PendingWrite {
@@ -60,7 +60,7 @@ export function openNote(entry: LogEntry, link: Link, { noteKey }: Address): Not
   try {
     return openFor(noteKey, placeOf(entry), entry.note, link, readNote)
   } catch (error) {
-    if (!isBadData(error)) throw error
+    if (!isInvalid(error)) throw error
     return undefined
   }
 }

@@ -1,7 +1,7 @@
 /** Sorts and names the failures of a sync. */
 import { hasCode, messageOf, quote, WnfsError } from '../../blocks/errors.ts'
 import { checkSignal } from '../../blocks/task.ts'
-import { isDamage } from '../../root/reach.ts'
+import { isDamage } from '../../blocks/faults.ts'
 
 /** Whether the blocks are at fault, and not the store, the network or the caller. */
 export function isBadData(error: unknown): error is WnfsError {
