@@ -24,6 +24,9 @@ export interface Grant {
 export const isAtOrAbove = (above: string, path: string) =>
   above === '' || path === above || path.startsWith(`${above}/`)
 
+const concerns = ({ disturbs = [] }: Event, grant: Grant) =>
+  disturbs.some((path) => isAtOrAbove(path, grant.path))
+
 export class Model {
   readonly events: Event[] = []
   /** Contents that anyone has replaced or deleted. */
@@ -31,27 +34,39 @@ export class Model {
   /** Contents that anyone has moved, perhaps out of a holder's folder. */
   readonly moved = new Set<string>()
   readonly #writes: { value: string; path: string; past: Past; by: Grant }[] = []
+  /** What each event's actor had taken in. */
+  readonly #pasts = new Map<Event, Past>()
 
   add(past: Past, event: Event): Past {
     this.events.push(event)
+    this.#pasts.set(event, past)
     return new Set([...past, event])
   }
 
   /** Whether nothing can have cut the key off. */
   isSafe(grant: Grant): boolean {
-    const concerns = (event: Event) => event.disturbs?.some((path) => isAtOrAbove(path, grant.path))
-    const isCut = this.events.some((event) => !grant.past.has(event) && concerns(event))
-    return !isCut && (!grant.giver || this.isSafe(grant.giver))
+    const { past, giver } = grant
+    const wasSeen = (event: Event) => past.has(event) && !(giver && this.#isUnderOlderKeys(event, giver))
+    const isCut = this.events.some((event) => concerns(event, grant) && !wasSeen(event))
+    return !isCut && (!giver || this.isSafe(giver))
+  }
+
+  /** A holder cannot read what a lagging device did before it heard that the holder's folder had new keys. */
+  #isUnderOlderKeys(event: Event, holder: Grant): boolean {
+    const isNews = (change: Event) => concerns(change, holder) && !this.#pasts.get(event)!.has(change)
+    return !holder.past.has(event) && [...holder.past].some(isNews)
   }
 
   noteWrite(value: string, path: string, past: Past, by: Grant): void {
     if (this.isSafe(by)) this.#writes.push({ value, path, past, by })
   }
 
-  /** What was written by someone who knew that the key was shut out. `pastOf` gives what an event's actor knew. */
-  secretsFrom(grant: Grant, pastOf: (event: Event) => Past): string[] {
+  /** What was written by someone who knew that the key was shut out. */
+  secretsFrom(grant: Grant): string[] {
     const shutBy = (event: Event) =>
-      event.shuts !== undefined && isAtOrAbove(event.shuts, grant.path) && pastOf(event).has(grant.event)
+      event.shuts !== undefined &&
+      isAtOrAbove(event.shuts, grant.path) &&
+      this.#pasts.get(event)!.has(grant.event)
     return this.#writes
       .filter(({ past, by }) =>
         [...past].some((event) => shutBy(event) && !isAtOrAbove(event.shuts!, by.path)),
@@ -63,8 +78,8 @@ export class Model {
    * What was written after a snapshot was taken. Nothing is promised once someone has written who had not heard of that
    * version, since two devices then use the same revisions' keys.
    */
-  writtenAfter(grant: Grant, pastOf: (event: Event) => Past): string[] {
-    const isRival = (event: Event) => !grant.past.has(event) && !pastOf(event).has(grant.event)
+  writtenAfter(grant: Grant): string[] {
+    const isRival = (event: Event) => !grant.past.has(event) && !this.#pasts.get(event)!.has(grant.event)
     if (this.events.some(isRival)) return []
     return this.#writes.filter(({ past }) => past.has(grant.event)).map(({ value }) => value)
   }

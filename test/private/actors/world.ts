@@ -39,7 +39,6 @@ export class World {
   /** Whether any forest holds what no honest writer put there. */
   isTampered = false
   readonly #blocks: { cid: CID; bytes: Uint8Array }[] = []
-  readonly #pasts = new Map<Event, Past>()
 
   private constructor() {
     const inner = new MemoryBlockstore()
@@ -85,7 +84,6 @@ export class World {
   happen(actor: Actor, event: Event, isWrite = true): void {
     const seen = isWrite && isOwner(actor) ? filesIn(actor.tree).map(({ value }) => value) : []
     event.owes = [...(event.owes ?? []), ...seen]
-    this.#pasts.set(event, actor.past)
     actor.past = this.model.add(actor.past, event)
   }
 
@@ -149,9 +147,8 @@ export class World {
 
   expectSecretsKept(): void {
     const { model } = this
-    const pastOf = (event: Event) => this.#pasts.get(event)!
     for (const { name, grant, snoop, tree } of this.given) {
-      const secrets = tree ? model.writtenAfter(grant, pastOf) : model.secretsFrom(grant, pastOf)
+      const secrets = tree ? model.writtenAfter(grant) : model.secretsFrom(grant)
       if (grant.path !== '') secrets.push(...model.writtenAtTop())
       if (secrets.length > 0) snoop.run()
       const leak = secrets.find((value) => snoop.found.has(value))
