@@ -78,9 +78,17 @@ export class Nets {
     }
     const had = Math.max(0, ...heads.map(({ originals }) => originals))
     const made = heads.map(({ originals, copies }) => Math.max(0, copies - (had - originals)))
-    // Several heads may have edited the same one.
-    const edited = Math.max(0, ...heads.map(({ edits }) => edits))
-    return made.reduce((sum, copies) => sum + copies, had) - edited
+    // Several heads may have edited the same one, or have inherited the same copy.
+    let places = had - Math.max(0, ...heads.map(({ edits }) => edits))
+    for (const [index, head] of holders.entries()) {
+      const shared = [0]
+      for (const [other, earlier] of holders.slice(0, index).entries()) {
+        const base = this.#rivals.baseOf(head, earlier) ?? ancestor
+        shared.push(Math.min(made[index], made[other], await this.#copiesOf(version, ancestor, base)))
+      }
+      places += made[index] - Math.max(...shared)
+    }
+    return places
   }
 
   /** At how many more paths the head has this version or an edit of it than the ancestor had. */

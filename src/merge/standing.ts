@@ -4,6 +4,7 @@
  */
 import {
   getValue,
+  isTimestamp,
   keysOf,
   latest,
   type Metadata,
@@ -46,12 +47,22 @@ export function deletersOf({ views, node }: Slot): View[] {
  * metadata. Under `resurrect` it also comes back as any other entry does, unless moves emptied it.
  */
 export function keepsDirectory(slot: Slot, applyDeletes: boolean): boolean {
-  const removes = ({ before, now, weReplaced, weMovedOut, isRescued, isDeleted }: View): boolean => {
-    if (before.node.kind === 'file' || weReplaced || isRescued) return false
-    if (applyDeletes || weMovedOut) return sameApartFromTimes(slot.node.metadata, before.node.metadata)
-    return (now !== undefined || isDeleted) && !hasNewDirectory(slot, before)
-  }
-  return slot.node.kind === 'directory' && !deletersOf(slot).some(removes)
+  if (slot.node.kind === 'file') return false
+  const deleters = deletersOf(slot).filter(
+    ({ before, weReplaced, isRescued }) => before.node.kind === 'directory' && !weReplaced && !isRescued,
+  )
+  const forGood = deleters.filter(({ weMovedOut }) => applyDeletes || weMovedOut)
+  const outlives = (view: View): boolean =>
+    forGood.includes(view) || (!view.now && !view.isDeleted) || hasNewDirectory(slot, view.before)
+  return deleters.every(outlives) && (forGood.length === 0 || hasUnseenMetadata(slot, forGood))
+}
+
+/** Whether it has a value that none of these rivals knew of. */
+function hasUnseenMetadata({ node: { metadata } }: Slot, views: readonly View[]): boolean {
+  const seen = views.map(({ before }) => before.node.metadata)
+  return keysOf(metadata, ...seen).some(
+    (key) => !isTimestamp(key) && !seen.some((old) => agreeOn(key, metadata, old)),
+  )
 }
 
 /** Whether the directory takes part in the merge: no rival has gone on from it, or deleted it for good. */

@@ -20,7 +20,6 @@ export type MetadataValue =
 export type Metadata = Record<string, MetadataValue>
 
 const MAX_NESTING = 32
-const TIMESTAMPS = new Set(['created', 'modified'])
 
 /** A deep copy, with decoded maps as objects. Throws a TypeError for what DAG-CBOR cannot hold. */
 export function copyValue(value: unknown, depth = 0): MetadataValue {
@@ -75,8 +74,12 @@ export function sameMetadata(a: Metadata, b: Metadata): boolean {
   return a === b || keysOf(a, b).every((key) => sameValue(getValue(a, key), getValue(b, key)))
 }
 
+export function isTimestamp(key: string): boolean {
+  return key === 'created' || key === 'modified'
+}
+
 export function sameApartFromTimes(a: Metadata, b: Metadata): boolean {
-  return keysOf(a, b).every((key) => TIMESTAMPS.has(key) || sameValue(getValue(a, key), getValue(b, key)))
+  return keysOf(a, b).every((key) => isTimestamp(key) || sameValue(getValue(a, key), getValue(b, key)))
 }
 
 export function modifiedTime(metadata: Metadata): number | undefined {

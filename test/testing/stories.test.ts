@@ -253,6 +253,16 @@ const STORIES: [string, History['deletes'], string][] = [
     'apply',
     'B write b; A merge B; A mv b a/a; A rm a/a; A cp a c/a; B merge A; A mv c b; A rm a; A mv b/a c; B write a/a/b',
   ],
+  [
+    'a directory goes although two replicas that deleted it each saw only some of its metadata',
+    'apply',
+    'A mkdir b; C setMetadata b; B setMetadata b; A merge B; B merge C; A rm b; C rm b; B mkdir a/a',
+  ],
+  [
+    'a copy that two heads inherited counts once',
+    'apply',
+    'B write c/a; C merge A; A merge C; C merge B; D write b; D mv b a/b; A merge B; D merge C; D write a/a; D cp a/a b/a; B mv c a/a; C mv c a; C merge D; C write a/a; B merge C~1; C mv a b; B mv b c/a; D merge C; C mv b/a a/c; A merge B,D; B mv a/a/a a/b; D merge C; A mv b/a/a a; D merge A; D mv a/c a/a; A merge C; A rm b',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
