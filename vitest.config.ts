@@ -19,6 +19,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: '#platform', replacement: source(`crypto/${process.env.WNFS_TEST_PLATFORM ?? 'node'}.ts`) },
+      { find: '#deflate', replacement: source('blocks/deflate-node.ts') },
       { find: '#network', replacement: source('sync/replica/network-node.ts') },
       { find: 'aegir/chai', replacement: source('../test/support/aegir-chai.ts') },
       { find: /^wnfs-sdk$/, replacement: source('index.ts') },

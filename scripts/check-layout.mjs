@@ -20,7 +20,7 @@ const ROWS = [
 const ASIDE = { relay: 'node', crypto: 'blocks' }
 /** Files that belong to no folder of the table, and the one that they count with. */
 const LOOSE = { 'index.ts': 'fs', 'sync/api.ts': 'sync/protocol', 'sync/index.ts': 'sync/replica' }
-const ON_NODE = /^(cli\/|relay\/|node\/|crypto\/node\.ts)/
+const ON_NODE = /^(cli\/|relay\/|node\/|crypto\/node\.ts|blocks\/deflate-node\.ts)/
 
 const source = join(import.meta.dirname, '../src')
 const files = readdirSync(source, { recursive: true })

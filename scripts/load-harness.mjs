@@ -20,6 +20,13 @@ export async function inTemporaryFolder(use) {
   }
 }
 
+/** The stories have few names, so only with this do their directories get shards. */
+const TINY_SHARDS = {
+  name: 'tiny-shards',
+  setup: (bundler) =>
+    bundler.onLoad({ filter: /leaf-size\.ts$/ }, () => ({ contents: 'export const LEAF_ENTRIES = 1' })),
+}
+
 /** `source` is the project's src folder, or a copy of it. */
 export function loadHarness(source = join(project, 'src'), entry = 'testing/histories.ts') {
   return inTemporaryFolder(async (folder) => {
@@ -32,11 +39,13 @@ export function loadHarness(source = join(project, 'src'), entry = 'testing/hist
       platform: 'node',
       alias: {
         '#platform': join(source, 'crypto/node.ts'),
+        '#deflate': join(source, 'blocks/deflate-node.ts'),
         'wnfs-sdk': join(source, 'index.ts'),
         wnfs: wnfs,
       },
       external: [wnfs],
       nodePaths: [join(project, 'node_modules')],
+      plugins: [TINY_SHARDS],
       logLevel: 'silent',
     })
     return import(pathToFileURL(outfile).href)

@@ -68,13 +68,13 @@ export function optional<T>(
   return value === undefined ? undefined : as(value, field)
 }
 
-/** Accepts `release` with any patch number, as rs-wnfs does. */
-export function checkVersion(value: unknown, release: string): void {
+/** Accepts these releases with any patch number, as rs-wnfs does, and says which it is. */
+export function checkVersion(value: unknown, ...releases: string[]): string {
   if (typeof value !== 'string') expected('version', 'text')
-  if (value.replace(/\.\d+$/, '') !== release) {
-    throw new WnfsError(
-      'UNSUPPORTED_VERSION',
-      `its format version is ${quote(value)}, and this release reads ${release}.x`,
-    )
-  }
+  const release = value.replace(/\.\d+$/, '')
+  if (releases.includes(release)) return release
+  throw new WnfsError(
+    'UNSUPPORTED_VERSION',
+    `its format version is ${quote(value)}, and this release reads ${releases.join('.x and ')}.x`,
+  )
 }

@@ -63,3 +63,26 @@ export function breathe(): Promise<void> | undefined {
     port2.postMessage(undefined)
   })
 }
+
+/**
+ * The outcomes in order, with up to `count` of them being worked on at once. When it ends, for whatever reason, none
+ * is under way any more.
+ */
+export async function* ahead<Item, Outcome>(
+  items: AsyncIterable<Item> | Iterable<Item>,
+  count: number,
+  work: (item: Item) => Promise<Outcome>,
+): AsyncGenerator<Outcome> {
+  const underWay: Promise<Outcome>[] = []
+  try {
+    for await (const item of items) {
+      const outcome = work(item)
+      // A failure is heard when its turn comes.
+      outcome.catch(() => {})
+      if (underWay.push(outcome) >= count) yield await underWay.shift()!
+    }
+    while (underWay.length > 0) yield await underWay.shift()!
+  } finally {
+    if (underWay.length > 0) await Promise.allSettled(underWay)
+  }
+}

@@ -22,6 +22,11 @@ export function deriveKey(context: string, data: Uint8Array): Uint8Array {
   return hasherFor(context).update(data).digest()
 }
 
+/** As `deriveKey`, for any length. */
+export function deriveBytes(context: string, data: Uint8Array, length: number): Uint8Array {
+  return hasherFor(context).update(data).xof(length)
+}
+
 /** The first `deriveKey(context, data ‖ u32 counter)` that `accept` takes. It may change the key first. */
 export function searchKeys(
   context: string,

@@ -21,12 +21,12 @@ import type {
 import type { Key, MergeOptions, MergeResult, Settings } from '../root/api.ts'
 import { firstCommit } from '../root/commit.ts'
 import { forceOver } from '../root/force.ts'
-import { checkPolicy, loadRoots, mergeInto } from '../root/merge.ts'
+import { loadRoots, mergeInto } from '../root/merge.ts'
 import { rotate } from '../root/operations.ts'
 import { follow, parsePath, PRIVATE, PUBLIC, type Trees } from '../root/paths.ts'
 import { TreeReader } from './reader.ts'
 import { loadRoot } from '../root/root-block.ts'
-import { switchOn } from '../root/settings.ts'
+import { checkSettings, switchOn } from '../root/settings.ts'
 import { publish, readHead, Session } from './session.ts'
 import { accessKeyFor, exchangeKeyPath, mount, mountTop, receive, share } from './sharing.ts'
 import { Snapshot, Workspace } from '../root/snapshot.ts'
@@ -49,7 +49,7 @@ export class FileSystem extends TreeWriter {
   static async create(options: CreateOptions = {}): Promise<FileSystem & { key: string }> {
     const { blockstore = new MemoryBlockstore(), head } = options
     const taken = new WnfsError('ALREADY_EXISTS', 'This store holds a file system already: open it instead')
-    checkPolicy(options.deletes)
+    checkSettings(options)
     const { root, key } = options as Partial<OpenOptions>
     if (root !== undefined || key !== undefined) {
       throw new WnfsError(
@@ -104,8 +104,8 @@ export class FileSystem extends TreeWriter {
   }
 
   get settings(): Required<Settings> {
-    const { applyDeletes, pretty } = this.#session.snapshot.root
-    return { deletes: applyDeletes ? 'apply' : 'resurrect', pretty: pretty !== undefined }
+    const { applyDeletes, pretty, compact } = this.#session.snapshot.root
+    return { deletes: applyDeletes ? 'apply' : 'resurrect', pretty: pretty !== undefined, compact }
   }
 
   /**
@@ -152,10 +152,11 @@ export class FileSystem extends TreeWriter {
   }
 
   /** Switches settings on. They spread to every replica that merges this one, and are never switched off. */
-  async configure({ deletes, pretty }: Settings): Promise<void> {
-    checkPolicy(deletes)
+  async configure({ deletes, pretty, compact }: Settings): Promise<void> {
+    const settings = { deletes, pretty, compact }
+    checkSettings(settings)
     await this.#session.advance('local', async (base) => ({
-      next: await switchOn(base, { deletes, pretty }, this.#session.now),
+      next: await switchOn(base, settings, this.#session.now),
       paths: [],
     }))
   }

@@ -10,7 +10,7 @@ import { sortNames } from '../tree/names.ts'
 import { linkOf } from '../tree/draft.ts'
 import { type Content, isSymlink } from '../tree/node.ts'
 import type { Section } from '../tree/section.ts'
-import { countEntries, loadAt, walkTree } from '../tree/walk.ts'
+import { countEntries, listAt, loadAt, walkTree } from '../tree/walk.ts'
 import { contentLink } from '../public/section.ts'
 import type { Entry, HistoryOptions, Reader, ReadOptions, Stat, Version } from './api.ts'
 import type { Conflict } from '../root/api.ts'
@@ -119,12 +119,13 @@ export class TreeReader implements Reader {
       const { node } = await find(trees, parsed)
       if (node.kind === 'file') throw pathError('NOT_A_DIRECTORY', parsed.text, 'is not a directory')
       const entries: Entry[] = []
-      const names = sortNames(node.entries.keys())
+      const listed = await listAt(node, parsed.text)
+      const names = sortNames(listed.keys())
       // In batches, for stores that answer several requests as fast as one.
       for (let start = 0; start < names.length; start += 64) {
         const describe = async (name: string): Promise<Entry> => ({
           name,
-          type: typeOf(await loadAt(node.entries.get(name)!, `${parsed.text}/${name}`)),
+          type: typeOf(await loadAt(listed.get(name)!, `${parsed.text}/${name}`)),
         })
         entries.push(...(await Promise.all(names.slice(start, start + 64).map(describe))))
       }

@@ -8,6 +8,7 @@ import { mergeInto } from '../root/merge.ts'
 import { follow, parsePath } from '../root/paths.ts'
 import { Queue } from './queue.ts'
 import type { Snapshot } from '../root/snapshot.ts'
+import { isEmpty } from '../tree/entries.ts'
 import { TreeWriter } from './writer.ts'
 
 /** Runs a caller's function against an editor, and returns once all that it started has been applied. */
@@ -73,7 +74,7 @@ export async function rebase(start: Snapshot, outcome: Snapshot, theirs: Snapsho
     if (!before || !trail.found || sides.every(Boolean)) continue
     const { kind, entries } = trail.found.node
     const kept = sides.find(Boolean)
-    if (kind === 'directory' ? entries.size === 0 : kept?.ref.id === before.ref.id)
+    if (kind === 'directory' ? await isEmpty(entries) : kept?.ref.id === before.ref.id)
       editor.put(trail, undefined)
   }
   return commit(editor)

@@ -129,6 +129,8 @@ export async function findVersion(base: Snapshot, trail: Trail, version: Link, t
   const snapshot = await snapshotAt(base, version)
   if (snapshot) {
     const { section, ref } = await find(snapshot, path)
+    // A root in the default format must not link to compact nodes.
+    if (snapshot.root.compact && !base.root.compact) return { ref, section: reading(section, snapshot) }
     if (!keyrings.has(path.top!)) return { section, ref }
     // Private content that is not in our forest cannot be linked to, and has to be copied.
     const isOurs = await (

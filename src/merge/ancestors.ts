@@ -2,6 +2,7 @@
 import type { Task } from '../blocks/task.ts'
 import { commonPast, descendsFrom, hasId } from '../history/graph.ts'
 import { Draft } from '../tree/draft.ts'
+import { listUnshared } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { originsOf } from '../tree/origins.ts'
 
@@ -38,15 +39,16 @@ export class Ancestors {
    * such writes, that subtree's own history has a later base than the top's.
    */
   async withSideWrites(base: NodeRef, ours: NodeRef, theirs: NodeRef): Promise<NodeRef> {
-    const [before, ...after] = await Promise.all([base, ours, theirs].map((ref) => ref.load()))
-    const updated = new Draft(before, [base])
-    for (const [name, old] of before.entries) {
-      const [a, b] = after.map(({ entries }) => entries.get(name))
+    const nodes = await Promise.all([base, ours, theirs].map((ref) => ref.load()))
+    const [before, ...after] = await listUnshared(nodes.map(({ entries }) => entries))
+    const updated = new Draft(nodes[0], [base])
+    for (const [name, old] of before) {
+      const [a, b] = after.map((entries) => entries.get(name))
       if (!a || !b || hasId([a, b], old)) continue
       const later = (await this.#laterBase(old, a, b)) ?? (await this.withSideWrites(old, a, b))
       if (later !== old) updated.setEntry(name, later)
     }
-    if (updated.entries === before.entries) return base
+    if (updated.entries === nodes[0].entries) return base
     return Object.assign(updated, { pure: true, parents: await originsOf(base) })
   }
 

@@ -2,6 +2,7 @@
 import { withPath } from '../blocks/errors.ts'
 import { byId, hasId, sameIds } from '../history/graph.ts'
 import type { Draft } from '../tree/draft.ts'
+import { isEmpty, sameEntries } from '../tree/entries.ts'
 import { sameMetadata } from '../tree/metadata.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
 import type { Succession } from '../tree/section.ts'
@@ -26,7 +27,7 @@ export class Builder {
   /** `home` holds the slots that were at this path already, under directories that were too. */
   async build(spot: Spot, home: readonly Slot[]): Promise<NodeRef | undefined> {
     for (const [name, child] of spot.children) await this.#buildEntry(spot, name, child, home)
-    const offers = standingAt(spot, this.#context.applyDeletes)
+    const offers = await standingAt(spot, this.#context.applyDeletes)
     if (offers.length === 0) return undefined
     if (offers.some(({ slot }) => isResurrected(slot) && !this.#rivals.guarded.isKeptApart(slot)))
       this.#report.resurrected.add(spot.path)
@@ -57,24 +58,18 @@ export class Builder {
     const { section } = this.#context
     const parents = draft.parents.toSorted(byId)
     const succession = section.succession && (await this.#successionAt(spot, home, parents))
-    const isFit = ({ ref, node, versions }: Slot): boolean =>
-      (!succession || succession.heirs.includes(ref)) &&
-      sameIds(versions, parents) &&
-      saysTheSame(node, draft)
-    const same = spot.slots
-      .filter(isFit)
-      .map(({ ref }) => ref)
-      .sort(byId)
-      .at(-1)
-    if (same) return same
+    const isFit = ({ ref, versions }: Slot): boolean =>
+      (!succession || succession.heirs.includes(ref)) && sameIds(versions, parents)
+    const candidates = spot.slots.filter(isFit).sort((a, b) => byId(a.ref, b.ref))
+    for (const { ref, node } of candidates.reverse()) if (await saysTheSame(node, draft)) return ref
     const node =
-      parents.length === 1 && saysTheSame(await parents[0].load(), draft)
+      parents.length === 1 && (await saysTheSame(await parents[0].load(), draft))
         ? parents[0]
-        : this.#seal(draft, spot)
+        : await this.#seal(draft, spot)
     return succession ? section.place!(node, { ...succession, identities: draft.identities }) : node
   }
 
-  #seal(draft: Draft, { path }: Spot): NodeRef {
+  #seal(draft: Draft, { path }: Spot): NodeRef | Promise<NodeRef> {
     if (draft.conflicts.length > 0) this.#report.conflicted.push(path)
     return this.#context.section.seal(draft)
   }
@@ -100,9 +95,9 @@ export class Builder {
 }
 
 /** A directory that stays goes on from its versions, also from those that a rival deleted. */
-function standingAt({ offers, slots, entries }: Spot, applyDeletes: boolean): Offer[] {
+async function standingAt({ offers, slots, entries }: Spot, applyDeletes: boolean): Promise<Offer[]> {
   const files = offers.filter(({ version, stands }) => version.node.kind === 'file' && stands)
-  if (entries.size === 0 && !slots.some((slot) => keepsDirectory(slot, applyDeletes))) return files
+  if ((await isEmpty(entries)) && !slots.some((slot) => keepsDirectory(slot, applyDeletes))) return files
   const directories = offers.filter(
     ({ version, slot }) => version.node.kind === 'directory' && hasId(slot.versions, version),
   )
@@ -118,8 +113,7 @@ function isResurrected(slot: Slot): boolean {
 }
 
 /** What is left of a deleted directory is a version of its own, so that the delete stays part of its history. */
-function saysTheSame({ entries, conflicts, metadata }: TreeNode, draft: Draft): boolean {
-  if (draft.marks.derived === true || entries.size !== draft.entries.size) return false
-  for (const [name, { id }] of draft.entries) if (entries.get(name)?.id !== id) return false
-  return sameIds(conflicts, draft.conflicts) && sameMetadata(metadata, draft.metadata)
+async function saysTheSame({ entries, conflicts, metadata }: TreeNode, draft: Draft): Promise<boolean> {
+  if (draft.marks.derived === true || !sameIds(conflicts, draft.conflicts)) return false
+  return sameMetadata(metadata, draft.metadata) && sameEntries(entries, draft.entries)
 }

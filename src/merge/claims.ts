@@ -70,8 +70,8 @@ async function boundedRules(claim: NodeRef, path: string, task: Task | undefined
   const onProgress = ({ done }: Progress): void => {
     if (done > MOST_STEPS) throw limitError('The number of steps to check a claimed merge', MOST_STEPS, path)
   }
-  const applyDeletes = (await claim.load()).marks.applyDeletes === true
-  return { applyDeletes, task: new Task({ signal: task?.signal, onProgress }) }
+  const { applyDeletes = false, compact } = (await claim.load()).marks
+  return { applyDeletes, compact, task: new Task({ signal: task?.signal, onProgress }) }
 }
 
 function mergedBases(section: Section, path: string, rules: MergeRules): BasesOf {
@@ -95,7 +95,8 @@ async function visibleFiles(ref: NodeRef, node: TreeNode): Promise<Map<string, N
   const files = new Map<string, NodeRef>()
   for (const version of [...node.conflicts, ref]) {
     const file = version === ref ? node : await version.load()
-    if (file.content) files.set(`${isSymlink(file)} ${file.content.fingerprint}`, version)
+    if (file.content)
+      files.set(`${isSymlink(file)} ${file.content.link ?? file.content.fingerprint}`, version)
   }
   return files
 }

@@ -15,7 +15,7 @@ import { deletersOf, mergeMetadata } from './standing.ts'
 
 /** A directory beats a file, and otherwise the highest CID shows. */
 export async function combine(context: MergeContext, spot: Spot, offers: readonly Offer[]): Promise<Draft> {
-  const { section, applyDeletes, oneOff } = context
+  const { section, applyDeletes, compact, oneOff } = context
   const { parents, isFaithful } = await parentsOf(offers, spot.path, context)
   const winner = parents.findLast(({ node }) => node.kind === 'directory') ?? parents.at(-1)!
   const { kind, content } = winner.node
@@ -41,7 +41,7 @@ export async function combine(context: MergeContext, spot: Spot, offers: readonl
   draft.marks =
     kind === 'file'
       ? { derived }
-      : { derived, applyDeletes, time: latest(alike.map(({ marks }) => marks.time)) }
+      : { derived, applyDeletes, compact, time: latest(alike.map(({ marks }) => marks.time)) }
   draft.pure = !derived && !(oneOff && kind === 'directory')
   draft.united = slots.some(({ views }) => views.length < slots.length - 1)
   if (section.identitiesOf) draft.identities = await section.identitiesOf(slots.map(({ ref }) => ref))
@@ -79,7 +79,7 @@ async function parentsOf(
 /** A private node lists a conflict without the keys to its past, so it is looked up among that node's ancestors. */
 async function withLineage({ version, slot }: Offer, section: Section): Promise<Loaded> {
   const found = await nearestAncestor(slot.ref, ({ id }) => id === version.id)
-  return found ? loaded(found) : { ...version, ref: section.seal(new Draft(version.node, [slot.ref])) }
+  return found ? loaded(found) : { ...version, ref: await section.seal(new Draft(version.node, [slot.ref])) }
 }
 
 /** The file versions that the winner hides. None if all read the same. */

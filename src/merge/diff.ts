@@ -2,6 +2,7 @@
 import { withPath } from '../blocks/errors.ts'
 import type { Task } from '../blocks/task.ts'
 import { sameContent } from '../tree/content.ts'
+import { listUnshared } from '../tree/entries.ts'
 import { sameApartFromTimes } from '../tree/metadata.ts'
 import { sortNames } from '../tree/names.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
@@ -66,13 +67,14 @@ class TreeDiff {
     if (after.kind === 'file') return
 
     await this.#guard.enter(newRef, after, path)
-    const mayDiffer = (name: string): boolean => before.entries.get(name)?.id !== after.entries.get(name)?.id
-    for (const name of sortNames(
-      new Set([...before.entries.keys(), ...after.entries.keys()].filter(mayDiffer)),
-    )) {
+    const [old, now] = await listUnshared([before.entries, after.entries]).catch((error: unknown) => {
+      throw withPath(error, path)
+    })
+    const mayDiffer = (name: string): boolean => old.get(name)?.id !== now.get(name)?.id
+    for (const name of sortNames(new Set([...old.keys(), ...now.keys()].filter(mayDiffer)))) {
       const childPath = `${path}/${name}`
       try {
-        const [oldChild, newChild] = [before.entries.get(name), after.entries.get(name)]
+        const [oldChild, newChild] = [old.get(name), now.get(name)]
         if (oldChild && newChild) yield* this.modifications(oldChild, newChild, childPath)
         else if (oldChild) this.#removed.push({ path: childPath, ref: oldChild })
         else if (newChild) this.#added.push({ path: childPath, ref: newChild })

@@ -1,5 +1,7 @@
 /** Which files two trees differ in when places are ignored. Subtrees that both have, anywhere, cancel unread. */
+import { append } from '../blocks/groups.ts'
 import { breathe, type Task } from '../blocks/task.ts'
+import { type Entries, listAll, listUnshared } from '../tree/entries.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
 import { versionsOf } from '../tree/origins.ts'
 import { checkDepth, depthOf, loadAt } from '../tree/walk.ts'
@@ -57,11 +59,13 @@ export class FileCounts {
     while (pending.size > 0) {
       const batch = await nextBatch([...pending.values()])
       for (const { ref } of batch) pending.delete(ref.id)
-      for (const { ref, path, count } of batch) {
+      const lists = await entriesToCount(batch)
+      for (const counted of batch) {
+        const { ref, path, count } = counted
         const node = await loadAt(ref, path)
         checkDepth(depthOf(path), path)
         for (const [key, file] of await this.#filesOf(ref, node)) add(files, key, { ref: file, path, count })
-        for (const [name, entry] of node.entries)
+        for (const [name, entry] of lists.get(counted)!)
           add(pending, entry.id, { ref: entry, path: `${path}/${name}`, count })
         this.#task?.step(0, path)
         await breathe()
@@ -69,6 +73,23 @@ export class FileCounts {
     }
     return files
   }
+}
+
+/** The shards that the directories at one path share cancel unread, if those cancel in number. */
+async function entriesToCount(
+  batch: readonly Counted[],
+): Promise<Map<Counted, ReadonlyMap<string, NodeRef>>> {
+  const byPath = new Map<string, Counted[]>()
+  for (const counted of batch) append(byPath, counted.path, counted)
+  const lists = new Map<Counted, ReadonlyMap<string, NodeRef>>()
+  for (const [path, group] of byPath) {
+    const all: Entries<NodeRef>[] = []
+    for (const { ref } of group) all.push((await loadAt(ref, path)).entries)
+    const cancels = group.reduce((sum, { count }) => sum + count, 0) === 0
+    const listed = await (cancels ? listUnshared(all) : Promise.all(all.map(listAll)))
+    group.forEach((counted, index) => lists.set(counted, listed[index]))
+  }
+  return lists
 }
 
 function add(counts: Map<string, Counted>, key: string, counted: Counted): void {

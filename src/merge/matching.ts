@@ -2,10 +2,10 @@
  * Step 2 of the merge: which node of a base became which node of a head. Nodes pair by name, until `findMoves`
  * has paired those that left their place with their descendants elsewhere.
  */
+import { append } from '../blocks/groups.ts'
 import { nearestAncestor } from '../history/graph.ts'
-import { sortNames } from '../tree/names.ts'
 import type { TreeNode } from '../tree/node.ts'
-import { append, differingNames, type Slot } from './slot.ts'
+import { allNames, childrenAt, differingNames, type Slot } from './slot.ts'
 
 export interface MoveSearch {
   /** Loads a slot, and counts it against the limits. */
@@ -42,7 +42,7 @@ export class Matching {
   async counterparts(slot: Slot): Promise<{ partner?: Slot; occupant?: Slot }> {
     if (!slot.parent) return { partner: this.#pairs.get(slot), occupant: this.#pairs.get(slot) }
     const above = await this.counterparts(slot.parent)
-    const occupant = (await (above.partner ?? above.occupant)?.load())?.child(slot.name)
+    const occupant = await (await (above.partner ?? above.occupant)?.load())?.child(slot.name)
     if (this.#pairs.has(slot)) return { partner: this.#pairs.get(slot), occupant }
     if (!above.partner || !occupant || this.#pairs.has(occupant)) return { occupant }
     const isAlike = !this.isStray(slot) || (await slot.load()).node.kind === (await occupant.load()).node.kind
@@ -70,9 +70,12 @@ export class Matching {
         )
         .filter(({ length }) => length > 0)
         .sort((a, b) => entriesIn(a) - entriesIn(b))
-      if (!folded) return
+      if (!folded) break
       for (const slot of folded) await this.#unfold(slot)
     }
+    // A merge can bring an earlier version of a file back, and that is still the file.
+    if (this.#arrived.size > 0 && this.#departed.size > 0)
+      await this.#pairByDescent('file', { isBackwards: true })
   }
 
   /** The slots of the head that were paired by descent, each with the one that it came from. */
@@ -104,8 +107,9 @@ export class Matching {
     if (old.ref.id === slot.ref.id && !wasUnfolded) return
     slot.expose()
     await this.#search.open(slot)
-    for (const name of differingNames([await old.load(), slot], () => wasUnfolded)) {
-      const unpaired = [old.child(name), slot.child(name)].filter((child) => child && !this.#pairs.has(child))
+    const both = [await old.load(), slot]
+    for (const name of await (wasUnfolded ? allNames(both) : differingNames(both))) {
+      const unpaired = (await childrenAt(both, name)).filter((child) => child && !this.#pairs.has(child))
       const [was, is] = unpaired
       if (is && (await is.continues(was!))) await this.#align(was!, is)
       else for (const stray of unpaired) this.#addStray(stray!)
@@ -120,17 +124,21 @@ export class Matching {
   async #unfold(slot: Slot): Promise<void> {
     await this.#search.open(slot)
     this.#unfolded.add(slot)
-    for (const name of sortNames(slot.node.entries.keys())) this.#addStray(slot.child(name)!)
+    for (const name of await allNames([slot])) this.#addStray((await slot.child(name))!)
   }
 
   /** Equal nodes share an id, so descent shows a move only where it leads from one slot to one slot. */
-  async #pairByDescent(kind: TreeNode['kind'], { onlyChanged = false } = {}): Promise<boolean> {
+  async #pairByDescent(
+    kind: TreeNode['kind'],
+    { onlyChanged = false, isBackwards = false } = {},
+  ): Promise<boolean> {
+    const [earlier, later] = isBackwards ? [this.#arrived, this.#departed] : [this.#departed, this.#arrived]
     const byOrigin = new Map<string, Slot[]>()
-    for (const old of this.#departed)
+    for (const old of earlier)
       if ((await old.load()).node.kind === kind)
         for (const { id } of await old.origins()) append(byOrigin, id, old)
     const heirs = new Map<Slot, Slot[]>()
-    for (const slot of this.#arrived) {
+    for (const slot of later) {
       if ((await slot.load()).node.kind !== kind || byOrigin.size === 0) continue
       const [source, rival] = await this.#sourcesOf(slot, byOrigin)
       if (source && !rival) append(heirs, source, slot)
@@ -138,15 +146,15 @@ export class Matching {
     const known = this.#pairs.size
     for (const [old, [slot, rival]] of heirs) {
       // A directory that was paired just now may have brought either along.
-      if (rival || !this.#departed.has(old) || !this.#arrived.has(slot)) continue
+      if (rival || !earlier.has(old) || !later.has(slot)) continue
       if (onlyChanged && old.ref.id === slot.ref.id) continue
       this.#pairs.set(old, slot).set(slot, old)
-      await this.#align(old, slot)
+      await (isBackwards ? this.#align(slot, old) : this.#align(old, slot))
     }
     return this.#pairs.size > known
   }
 
-  /** Up to two of the departed slots that hold its nearest ancestor. */
+  /** Up to two of the slots that hold its nearest ancestor. */
   async #sourcesOf(slot: Slot, byOrigin: ReadonlyMap<string, Slot[]>): Promise<Slot[]> {
     const origin = await nearestAncestor(slot.ref, ({ id }) => byOrigin.has(id))
     const sources: Slot[] = []

@@ -19,6 +19,8 @@ import { type MergeContext, Rivals } from './rivals.ts'
 
 export interface MergeRules {
   readonly applyDeletes: boolean
+  /** Set where the section stores the result, and does so in the compact format. */
+  readonly compact?: boolean
   /** The delete policy is a decision for this merge only, so directories get ordinary versions. */
   readonly oneOff?: boolean
   readonly task?: Task
@@ -68,13 +70,14 @@ export function ancestorsIn(section: Section, path: string, { applyDeletes, task
   return ancestors
 }
 
-/** Whether a given top is the merge of these heads already, under this delete policy. */
+/** Whether a given top is the merge of these heads already, under these settings. */
 async function standsFor(top: NodeRef, heads: readonly NodeRef[], rules: MergeRules): Promise<boolean> {
   if (!sameIds(await headsOf(top), heads)) return false
   const { kind, marks } = await top.load()
-  const hasPolicy =
-    heads.length === 1 || kind === 'file' || Boolean(marks.applyDeletes) === rules.applyDeletes
-  return hasPolicy && (await rules.isTrue?.(top)) !== false
+  const hasSettings =
+    Boolean(marks.applyDeletes) === rules.applyDeletes && Boolean(marks.compact) === Boolean(rules.compact)
+  const isFit = heads.length === 1 || kind === 'file' || hasSettings
+  return isFit && (await rules.isTrue?.(top)) !== false
 }
 
 async function mergeHeads(

@@ -2,13 +2,14 @@
  * Step 5 of the merge. Matching is inference, and can be wrong. These checks count file versions wherever they
  * are, so that a wrong match can misplace a file, but neither lose nor double it.
  */
+import { append } from '../blocks/groups.ts'
 import { descendsFrom, nearestAncestor } from '../history/graph.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { FileCounts, holderAt, versionsAt } from './file-counts.ts'
 import type { Offer, Spot } from './plan.ts'
 import type { MergeReport } from './report.ts'
 import type { Rivals } from './rivals.ts'
-import { append, type Slot } from './slot.ts'
+import type { Slot } from './slot.ts'
 
 export class Nets {
   readonly #rivals: Rivals

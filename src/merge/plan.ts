@@ -1,11 +1,13 @@
 /** Step 4 of the merge, second half: lays the merged tree out, with all that each head offers at each path. */
 import { withPath } from '../blocks/errors.ts'
+import { append } from '../blocks/groups.ts'
 import { distinct, hasId } from '../history/graph.ts'
+import { editableCopy, type EditableEntries } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { type Loaded, loaded } from '../tree/origins.ts'
 import type { Item, Places } from './places.ts'
 import type { Rivals } from './rivals.ts'
-import { append, differingNames, type Slot, type View } from './slot.ts'
+import { allNames, childrenAt, differingNames, type Slot, type View } from './slot.ts'
 import { droppersOf, isOutdated } from './standing.ts'
 
 /** One version that a slot shows or lists. */
@@ -25,7 +27,7 @@ export class Spot {
   readonly slots: readonly Slot[]
   readonly offers: Offer[] = []
   /** Entries that are taken whole, and those that are still to be built. */
-  readonly entries = new Map<string, NodeRef>()
+  entries: EditableEntries<NodeRef> = new Map()
   readonly children = new Map<string, Spot>()
   /** Whether something here or below was moved or replaced, so that names alone would give another result. */
   isRearranged: boolean
@@ -74,14 +76,20 @@ export async function plan(spot: Spot, rivals: Rivals, places: Places): Promise<
 
 /** The items whose place is in this directory, by name. Entries on which all heads agree are taken at once. */
 async function arrivalsIn(spot: Spot, places: Places, headCount: number): Promise<Map<string, Item[]>> {
-  const { slots, items, entries } = spot
+  const { slots, items } = spot
   const isEveryHeadHere = items.length === 1 && slots.length === headCount
-  const isExposed = (name: string): boolean => slots.some(({ children }) => children.get(name)?.isExposed)
-  for (const [name, entry] of slots[0].node.entries) entries.set(name, entry)
+  const exposed = slots.flatMap(({ children }) => [...children.values()].filter(({ isExposed }) => isExposed))
+  const names = isEveryHeadHere
+    ? differingNames(
+        slots,
+        exposed.map(({ name }) => name),
+      )
+    : allNames(slots)
+  spot.entries = editableCopy(slots[0].node.entries)
   const arrivals = new Map<string, Item[]>()
-  for (const name of differingNames(slots, (each) => !isEveryHeadHere || isExposed(each))) {
-    entries.delete(name)
-    for (const child of slots.flatMap((directory) => directory.child(name) ?? [])) {
+  for (const name of await names) {
+    spot.entries.delete(name)
+    for (const child of (await childrenAt(slots, name)).filter((slot) => slot !== undefined)) {
       const item = await places.itemOf(child)
       if (item.place === child) append(arrivals, name, item)
       spot.isRearranged ||= child.views.some(({ weMoved, theyMoved }) => weMoved || theyMoved)

@@ -1,4 +1,5 @@
 /** The heads of one merge, matched with their bases: for any slot, what each other head made of it. */
+import { append } from '../blocks/groups.ts'
 import type { Task } from '../blocks/task.ts'
 import { descendsFrom, distinct } from '../history/graph.ts'
 import type { NodeRef } from '../tree/node.ts'
@@ -8,13 +9,14 @@ import { TreeGuard } from '../tree/walk.ts'
 import type { Ancestors } from './ancestors.ts'
 import { GuardedMoves } from './guarded-moves.ts'
 import { Matching, type MoveSearch, type Rivalry } from './matching.ts'
-import { append, differingNames, Slot, type View } from './slot.ts'
+import { childrenAt, differingNames, Slot, type View } from './slot.ts'
 import { hasSay } from './standing.ts'
 
 export interface MergeContext {
   readonly section: Section
   readonly ancestors: Ancestors
   readonly applyDeletes: boolean
+  readonly compact?: boolean
   /** The delete policy is a decision for this merge only, so directories get ordinary versions. */
   readonly oneOff?: boolean
   readonly task?: Task
@@ -160,8 +162,8 @@ export class Rivals implements MoveSearch {
   /** Whether something that may have been moved concerns both heads. */
   async #isContested(base: Slot, ours: Slot, theirs: Slot): Promise<boolean> {
     await this.open(ours)
-    for (const name of differingNames([await base.load(), await theirs.load()])) {
-      const [was, a, b] = [base, ours, theirs].map((slot) => slot.child(name))
+    for (const name of await differingNames([await base.load(), await theirs.load()])) {
+      const [was, a, b] = await childrenAt([base, ours, theirs], name)
       const mayComeBack = !b && !this.#context.applyDeletes
       if (a?.ref.id === was?.ref.id && !mayComeBack) continue
       if (!was || !a || !b || !(await a.continues(was)) || !(await b.continues(was))) return true

@@ -1,9 +1,10 @@
 /** A node at its place in one of the trees that a merge looks at. Trees unfold into slots only as far as needed. */
 import { hasId, nearestAncestor, sameIds } from '../history/graph.ts'
+import { listUnshared } from '../tree/entries.ts'
 import { sortNames } from '../tree/names.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
 import { type Loaded, originsOf, versionsOf } from '../tree/origins.ts'
-import { loadAt } from '../tree/walk.ts'
+import { listAt, loadAt } from '../tree/walk.ts'
 
 /** What one rival head made of a slot that their base had. */
 export interface View {
@@ -63,8 +64,14 @@ export class Slot {
   }
 
   /** This and the next three are only for loaded slots. */
-  child(name: string): Slot | undefined {
+  child(name: string): Slot | undefined | Promise<Slot | undefined> {
     const entry = this.node.entries.get(name)
+    return entry instanceof Promise
+      ? entry.then((found) => this.#slotOf(name, found))
+      : this.#slotOf(name, entry)
+  }
+
+  #slotOf(name: string, entry: NodeRef | undefined): Slot | undefined {
     if (entry && !this.children.has(name))
       this.children.set(name, new Slot(entry, `${this.path}/${name}`, this, name))
     return this.children.get(name)
@@ -114,15 +121,26 @@ export class Slot {
  * The names under which loaded slots do not all have the same entry, and those that are wanted anyway.
  * Sorted, since the order of a node's entries depends on whether it was read or just written.
  */
-export function differingNames(slots: readonly Slot[], isWanted?: (name: string) => boolean): string[] {
-  const names = new Set<string>()
-  for (const { node } of slots) {
-    for (const [name, { id }] of node.entries)
-      if (isWanted?.(name) || slots.some((other) => other.node.entries.get(name)?.id !== id)) names.add(name)
-  }
+export async function differingNames(
+  slots: readonly Slot[],
+  wanted: Iterable<string> = [],
+): Promise<string[]> {
+  const names = new Set(wanted)
+  const lists = await listUnshared(slots.map(({ node }) => node.entries))
+  for (const list of lists)
+    for (const [name, { id }] of list) if (lists.some((other) => other.get(name)?.id !== id)) names.add(name)
   return sortNames(names)
 }
 
-export function append<Key, Value>(groups: Map<Key, Value[]>, key: Key, value: Value): void {
-  if (!groups.get(key)?.push(value)) groups.set(key, [value])
+/** The names that any of these loaded slots has. Sorted. */
+export async function allNames(slots: readonly Slot[]): Promise<string[]> {
+  const lists = await Promise.all(slots.map(({ node, path }) => listAt(node, path)))
+  return sortNames(new Set(lists.flatMap((list) => [...list.keys()])))
+}
+
+/** What each of these loaded slots has under a name. */
+export async function childrenAt(slots: readonly Slot[], name: string): Promise<(Slot | undefined)[]> {
+  const children: (Slot | undefined)[] = []
+  for (const slot of slots) children.push(await slot.child(name))
+  return children
 }

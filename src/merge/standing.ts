@@ -13,7 +13,7 @@ import {
   sameValue,
   setValue,
 } from '../tree/metadata.ts'
-import type { Slot, View } from './slot.ts'
+import { childrenAt, differingNames, type Slot, type View } from './slot.ts'
 
 /** Whether a rival has changed or deleted this very node. */
 export function isOutdated({ ref, views }: Slot): boolean {
@@ -83,11 +83,11 @@ function hasNewDirectory(slot: Slot, before: Slot): boolean {
 /** Whether the slot shows anything at or below it that the earlier one did not. It loads what it needs. */
 export async function isEdited(slot: Slot, before: Slot): Promise<boolean> {
   if (slot.ref.id === before.ref.id || (await slot.load()).equals(await before.load())) return false
-  const { kind, entries, metadata } = slot.node
+  const { kind, metadata } = slot.node
   if (kind === 'file' || !sameApartFromTimes(metadata, before.node.metadata)) return true
-  for (const name of entries.keys()) {
-    const old = before.child(name)
-    if (!old || (await isEdited(slot.child(name)!, old))) return true
+  for (const name of await differingNames([slot, before])) {
+    const [child, old] = await childrenAt([slot, before], name)
+    if (child && (!old || (await isEdited(child, old)))) return true
   }
   return false
 }

@@ -5,13 +5,18 @@ import type { Link } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import { createSha256, randomBytes, seal, sha256 } from '../crypto/index.ts'
 import { chunked } from '../tree/content.ts'
+import { MAX_CHUNK_BYTES } from '../tree/cutting.ts'
 import type { Content } from '../tree/node.ts'
 import type { Bytes } from '../tree/section.ts'
+import { ChunkedContent } from './chunks/part.ts'
+import { writeChunks } from './chunks/write.ts'
 
 /** With its nonce and tag a block is 256 KiB. rs-wnfs misreads ranges at any other size. */
 const BLOCK_CONTENT_BYTES = 262_104
 /** The format stores inline bytes as a list of numbers, which stops paying at about this size. */
 const INLINE_BYTES = 8192
+/** A node is written anew when it moves, and is fetched where contents are not. A chunk costs about this much more. */
+const COMPACT_INLINE_BYTES = 512
 /** A node pins up to this many blocks itself. Past that it pins pages, which are blocks that list the others. */
 const DIRECT_PINS = 1024
 export const PINS_PER_PAGE = 4096
@@ -50,7 +55,34 @@ export interface ExternalContent extends Content {
   readonly unfiled?: readonly Link[]
 }
 
-export type PrivateContent = InlineContent | ExternalContent
+export type PrivateContent = InlineContent | ExternalContent | ChunkedContent
+
+export function isExternal(content: PrivateContent): content is ExternalContent {
+  return 'blockCount' in content
+}
+
+export async function writeCompactContent(
+  blocks: Blocks,
+  bytes: Bytes,
+  task: Task,
+  earlier?: Content,
+): Promise<PrivateContent> {
+  const pieces = chunked(bytes, MAX_CHUNK_BYTES)
+  const { value: first = new Uint8Array() } = (await pieces.next()) as IteratorResult<Uint8Array, undefined>
+  if (first.length <= COMPACT_INLINE_BYTES) {
+    task.step(first.length)
+    return new InlineContent(first)
+  }
+  async function* all(): AsyncGenerator<Uint8Array> {
+    yield first
+    yield* pieces
+  }
+  try {
+    return await writeChunks(blocks, all(), task, earlier instanceof ChunkedContent ? earlier : undefined)
+  } finally {
+    await pieces.return(undefined)
+  }
+}
 
 export async function writePrivateContent(blocks: Blocks, bytes: Bytes, task: Task): Promise<PrivateContent> {
   const key = randomBytes(32)

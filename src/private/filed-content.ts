@@ -5,14 +5,17 @@ import { WnfsError } from '../blocks/errors.ts'
 import { type Link, RAW, toCid } from '../blocks/link.ts'
 import { breathe, checkSignal, type Task } from '../blocks/task.ts'
 import { createSha256, seal, unseal } from '../crypto/index.ts'
+import { ChunkedContent } from './chunks/part.ts'
+import { readChunks, walkParts } from './chunks/read.ts'
 import {
   type ExternalContent,
   InlineContent,
+  isExternal,
   pinCountOf,
   PINS_PER_PAGE,
   type PrivateContent,
 } from './content.ts'
-import type { Forest, ForestPair } from './forest/forest.ts'
+import { type Forest, type ForestPair, pairOfPart } from './forest/forest.ts'
 import type { Keyring } from './keyring.ts'
 
 /** How many ways of choosing among rival blocks are held against a digest. Each reads the whole file. */
@@ -30,13 +33,14 @@ export class FiledContent {
   }
 
   async size(content: PrivateContent): Promise<number> {
-    if (content instanceof InlineContent || content.size !== undefined) return content.size!
+    if (!isExternal(content) || content.size !== undefined) return content.size!
     const last = content.blockCount - 1
     return last < 0 ? 0 : last * content.blockContentSize + (await this.#chunk(content, last)).length
   }
 
   async *read(content: PrivateContent, start: number, end: number): AsyncGenerator<Uint8Array> {
     if (content instanceof InlineContent) return yield content.data.subarray(start, end)
+    if (content instanceof ChunkedContent) return yield* readChunks(this.#keyring.blocks, content, start, end)
     const { blockCount, blockContentSize: step, digest, size } = content
     const hash = digest && !isPinned(content) && start === 0 && end >= size! ? createSha256() : undefined
     for (let index = Math.floor(start / step); index < blockCount && index * step < end; index++) {
@@ -53,6 +57,7 @@ export class FiledContent {
   /** Whether the forest has every block. Without pins, any value under a block's label has to do. */
   async isComplete(content: PrivateContent): Promise<boolean> {
     if (content instanceof InlineContent) return true
+    if (content instanceof ChunkedContent) return this.#hasAllParts(content)
     const { blockCount, pins } = content
     for (const [page, link] of isPaged(content) ? pins!.entries() : [])
       if (!(await this.#values(content, blockCount + page)).includes(link)) return false
@@ -67,7 +72,7 @@ export class FiledContent {
 
   /** Whether what it reads as could depend on more than its node. */
   async isContested(content: PrivateContent): Promise<boolean> {
-    return !(content instanceof InlineContent) && !isPinned(content) && !(await this.#soleBlocks(content))
+    return isExternal(content) && !isPinned(content) && !(await this.#soleBlocks(content))
   }
 
   /** The content as a new node stores it, and what the forest has to take in for that. */
@@ -76,6 +81,7 @@ export class FiledContent {
     fileName: Uint8Array,
     task?: Task,
   ): Promise<{ content: PrivateContent; pairs: ForestPair[] }> {
+    if (content instanceof ChunkedContent) return { content, pairs: content.unfiled.map(pairOfPart) }
     if (content instanceof InlineContent || content.pins) return { content, pairs: [] }
     const { key, unfiled, blockCount } = content
     const links = unfiled ?? (await this.#soleBlocks(content))
@@ -95,6 +101,16 @@ export class FiledContent {
       content: { ...content, baseName, pins: pages.length > 0 ? pages : links, unfiled: undefined },
       pairs,
     }
+  }
+
+  async #hasAllParts(content: ChunkedContent): Promise<boolean> {
+    let hasAll = true
+    await walkParts(
+      this.#keyring.blocks,
+      content,
+      async (part) => (hasAll &&= await this.#forest.hasPart(part)),
+    )
+    return hasAll
   }
 
   /** Pages are filed as the blocks after the last one, where rs-wnfs does not look. */

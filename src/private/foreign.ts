@@ -5,9 +5,10 @@
 import { toBinary } from '../blocks/bytes.ts'
 import { breathe } from '../blocks/task.ts'
 import { ancestry, distinct } from '../history/graph.ts'
+import { listUnshared } from '../tree/entries.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
 import { checkDepth, depthOf } from '../tree/walk.ts'
-import { InlineContent, type PrivateContent } from './content.ts'
+import { isExternal, type PrivateContent } from './content.ts'
 import { trackOf } from './keys/header.ts'
 import type { Revision } from './revision.ts'
 import { isDamage } from '../blocks/faults.ts'
@@ -21,8 +22,9 @@ export async function mendForeign(finder: TipFinder, revision: Revision, path: s
   const earlier = await Promise.all((await overwrittenBy(revision)).map((older) => older.load()))
   const conflicts = distinct([node, ...earlier].flatMap((version) => version.conflicts))
   const changed = new Map<string, NodeRef>()
-  for (const [name, entry] of earlier.length > 0 ? node.entries : []) {
-    const listedBefore = distinct(earlier.flatMap(({ entries }) => entries.get(name) ?? []))
+  const [own, ...before] = await listUnshared([node, ...earlier].map(({ entries }) => entries))
+  for (const [name, entry] of own) {
+    const listedBefore = distinct(before.flatMap((entries) => entries.get(name) ?? []))
     const mended = await mendEntry(finder, entry, listedBefore, `${path}/${name}`)
     if (mended !== entry) changed.set(name, mended)
   }
@@ -85,5 +87,5 @@ async function isForeign(revision: Revision): Promise<boolean> {
 /** Equal for directories, and for files whose content was not written anew. */
 function contentKey(node: TreeNode): string | undefined {
   const content = node.content as PrivateContent | undefined
-  return content instanceof InlineContent ? content.fingerprint : content && toBinary(content.key)
+  return content && isExternal(content) ? toBinary(content.key) : content?.fingerprint
 }

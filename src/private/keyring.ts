@@ -6,7 +6,8 @@ import { sha256 } from '../crypto/index.ts'
 import { Forest } from './forest/forest.ts'
 import type { AccessKey } from './keys/access-key.ts'
 import type { Header } from './keys/header.ts'
-import { labelOf, Names, type Setup } from './keys/names.ts'
+import { isHashed, labelOf, Names, type Setup } from './keys/names.ts'
+import type { WrappedLevel } from './entries.ts'
 import { Memos } from './memo.ts'
 import type { PrivateNode, Revision, RevisionSource, Unsealed } from './revision.ts'
 
@@ -26,6 +27,7 @@ export class Keyring implements RevisionSource {
   readonly memos: Memos | undefined
   readonly unsealed = new Cache<string, Unsealed>(CACHED_NODE_BYTES)
   readonly nodes = new Cache<Revision, PrivateNode>(CACHED_NODE_BYTES)
+  readonly shards = new Cache<string, WrappedLevel>(CACHED_NODE_BYTES)
   /** Deriving a name is the costly step of all private work: a search for a prime, and a 2048-bit power. */
   readonly #forestNames = new Cache<string, ForestName>(CACHED_NAMES)
 
@@ -37,6 +39,7 @@ export class Keyring implements RevisionSource {
   }
 
   revisionName({ name, ratchet }: Header): ForestName {
+    if (isHashed(name)) return withLabel(this.names.revision(name, ratchet))
     const inputs = [ratchet.large, ratchet.medium, ratchet.small, name].map(toBinary).join('')
     return this.#forestName(inputs, () => this.names.revision(name, ratchet))
   }
@@ -50,10 +53,11 @@ export class Keyring implements RevisionSource {
     // Hashed, as the inputs are larger than what is kept.
     const cacheKey = toBinary(sha256(fromBinary(inputs)))
     let known = this.#forestNames.get(cacheKey)
-    if (!known) {
-      const name = derive()
-      this.#forestNames.set(cacheKey, (known = { name, label: labelOf(name) }))
-    }
+    if (!known) this.#forestNames.set(cacheKey, (known = withLabel(derive())))
     return known
   }
+}
+
+function withLabel(name: Uint8Array): ForestName {
+  return { name, label: labelOf(name) }
 }

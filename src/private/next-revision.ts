@@ -6,8 +6,8 @@ import { type Draft, storedVersions } from '../tree/draft.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { anchorsOf, newestKeys } from './identity.ts'
 import { tagOf } from './keys/address.ts'
-import { type Header, trackOf } from './keys/header.ts'
-import { inumberFromSeed, type Names } from './keys/names.ts'
+import { hashedHeader, type Header, trackOf } from './keys/header.ts'
+import { inumberFromSeed, isHashed, type Names } from './keys/names.ts'
 import { distance, type Ratchet, ratchetFromSeed, temporalKey } from './keys/ratchet.ts'
 import type { Revision } from './revision.ts'
 import { ahead, earliestState } from './search.ts'
@@ -26,10 +26,14 @@ export interface NextRevision {
 }
 
 export function firstRevisionOfTrack(
-  names: Names,
+  { names, isCompact }: { names: Names; isCompact: boolean },
   parentName: Uint8Array,
   seed = randomBytes(32),
 ): NextRevision {
+  if (isCompact || isHashed(parentName)) {
+    const header = hashedHeader(seed)
+    return { header, origin: header.ratchet, earlier: [] }
+  }
   const inumber = inumberFromSeed(seed)
   const origin = ratchetFromSeed(seed)
   return { header: { inumber, ratchet: origin, name: names.add(parentName, inumber) }, origin, earlier: [] }
@@ -50,19 +54,19 @@ export class RevisionChooser {
 
   /** `source` is the node that the draft was made of, or the draft itself. */
   async under(parent: NextRevision, source: NodeRef, draft: Draft): Promise<NextRevision> {
-    const { names } = this.#section.keyring
+    const format = { names: this.#section.keyring.names, isCompact: this.#section.isCompact }
     const anchors = await anchorsOfKind(source, draft.kind)
     const home = trackOf(parent.header)
     const atHome = anchors.filter((anchor) => anchor.home === home)
     if (atHome.length > 0) return this.#continue(atHome, draft)
-    if (anchors.length === 0) return firstRevisionOfTrack(names, parent.header.name)
+    if (anchors.length === 0) return firstRevisionOfTrack(format, parent.header.name)
     // Replicas that adopt one node under one parent should agree on its new secrets. The parent's first
     // key goes in so that neither the node's former holders nor the parent's later ones can derive them.
     const { inumber, ratchet } = await (await onPreferredTrack(anchors))[0].header()
     const seed = deriveKey(ADOPTION_CONTEXT, concat([temporalKey(parent.origin), inumber, ratchet.salt]))
-    const adopted = firstRevisionOfTrack(names, parent.header.name, seed)
+    const adopted = firstRevisionOfTrack(format, parent.header.name, seed)
     // If it was adopted here before and has gone since, the holders of that one are shut out.
-    return (await this.#take(adopted.header)) ? adopted : firstRevisionOfTrack(names, parent.header.name)
+    return (await this.#take(adopted.header)) ? adopted : firstRevisionOfTrack(format, parent.header.name)
   }
 
   async #continue(anchors: readonly Revision[], draft: Draft): Promise<NextRevision> {

@@ -16,33 +16,18 @@ import { CborLink, decodeValue } from '../blocks/dag-cbor.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import type { Link } from '../blocks/link.ts'
 import { type Metadata, readMetadata } from '../tree/metadata.ts'
-import { checkStoredName } from '../tree/names.ts'
 import { markFields, type Marks, readMarks } from '../tree/marks.ts'
 import type { Kind } from '../tree/node.ts'
+import { ChunkedContent, chunkedValue, readChunked } from './chunks/part.ts'
 import { InlineContent, pinCountOf, type PrivateContent } from './content.ts'
+import { levelFields, readLevel, readSnapshotRef, type SnapshotRef, type WrappedLevel } from './entries.ts'
 import { TAG_BYTES } from './keys/address.ts'
 import { entryLengthAt } from './entry-layout.ts'
 
 const DIRECTORY = 'wnfs/priv/dir'
 const FILE = 'wnfs/priv/file'
 
-/** A holder could otherwise set a count that the owner cannot raise. */
-const MOST_ROTATIONS = 2 ** 40
-
 export const IDENTITY_BYTES = 12
-
-export interface SnapshotRef {
-  readonly id: Link
-  readonly snapshotKey: Uint8Array
-}
-
-export interface EntryRef extends SnapshotRef {
-  readonly label: Uint8Array
-  /** The child's temporal key, wrapped with this node's. */
-  readonly wrappedKey: Uint8Array
-  /** Kept by the parent, where no holder of the child's key can raise it. */
-  readonly rotations: number
-}
 
 export interface Backlink {
   readonly steps: number
@@ -63,11 +48,13 @@ export interface Replaced {
 
 export interface PrivateBlock {
   readonly kind: Kind
+  /** Whether it was written under that setting. */
+  readonly isCompact: boolean
   readonly header: Link
   readonly backlinks: readonly Backlink[]
   readonly replaces: readonly Replaced[]
   readonly metadata: Metadata
-  readonly entries: ReadonlyMap<string, EntryRef>
+  readonly entries: WrappedLevel
   readonly content: PrivateContent | undefined
   readonly mergeHistory: readonly Link[] | undefined
   readonly conflicts: readonly SnapshotRef[]
@@ -93,18 +80,19 @@ export function decodePrivateBlock(plain: Uint8Array, link: Link): PrivateBlock 
     const isFile = outer.has(FILE)
     if (outer.size !== 1) throw new TypeError('it should have its type as its only key')
     const fields = asMap(outer.get(isFile ? FILE : DIRECTORY), `${FILE} or ${DIRECTORY}`)
-    checkVersion(fields.get('version'), '1.0')
+    const isCompact = checkVersion(fields.get('version'), '1.0', '2.0') === '2.0'
     const backlinks = asList(fields.get('previous'), 'previous').map(readBacklink)
     const replaces = (optional(fields.get('replaces'), 'replaces', asList) ?? []).map(readReplaced)
     if (backlinks.length + replaces.length > 4 * LIMITS.mergeHeads)
       throw limitError('the number of its parents', 4 * LIMITS.mergeHeads)
     return {
       kind: isFile ? 'file' : 'directory',
+      isCompact,
       header: asLink(fields.get('headerCid'), 'headerCid'),
       backlinks,
       replaces,
       metadata: readMetadata(fields.get('metadata')),
-      entries: isFile ? new Map() : readEntries(fields),
+      entries: isFile ? new Map() : readLevel(fields),
       content: isFile ? readContent(fields) : undefined,
       mergeHistory: optional(fields.get('mergeHistory'), 'mergeHistory', asLinks),
       conflicts: (optional(fields.get('conflicts'), 'conflicts', asList) ?? []).map(readSnapshotRef),
@@ -148,32 +136,10 @@ function replacedFields({ id, proof, position, from }: Replaced): unknown[] {
   return [new CborLink(id), proof, position, ...(from ? [from.up, from.wrappedNames] : [])]
 }
 
-function readSnapshotRef(value: unknown): SnapshotRef {
-  const ref = asMap(value, 'each reference')
-  return {
-    id: asLink(ref.get('contentCid'), 'contentCid'),
-    snapshotKey: asBytes(ref.get('snapshotKey'), 'snapshotKey', 32),
-  }
-}
-
-function readEntries(fields: Map<string, unknown>): Map<string, EntryRef> {
-  const rotations = optional(fields.get('rotations'), 'rotations', asMap)
-  const entries = new Map<string, EntryRef>()
-  for (const [name, value] of asMap(fields.get('entries'), 'entries')) {
-    checkStoredName(name)
-    const ref = asMap(value, 'each entry')
-    entries.set(name, {
-      ...readSnapshotRef(ref),
-      label: asBytes(ref.get('label'), 'label', 32),
-      wrappedKey: asBytes(ref.get('temporalKey'), 'temporalKey', 40),
-      rotations: Math.min(optional(rotations?.get(name), 'rotations', asCount) ?? 0, MOST_ROTATIONS),
-    })
-  }
-  return entries
-}
-
 function readContent(fields: Map<string, unknown>): PrivateContent {
   const content = asMap(fields.get('content'), 'content')
+  if (content.has('chunks')) return readChunked(content.get('chunks'))
+  if (content.has('bytes')) return new InlineContent(asBytes(content.get('bytes'), 'bytes'))
   if (content.has('inline')) {
     const numbers = asList(asMap(content.get('inline'), 'inline').get('data'), 'data')
     const data = new Uint8Array(numbers.length)
@@ -213,12 +179,12 @@ function readContent(fields: Map<string, unknown>): PrivateContent {
 export function encodePrivateBlock(node: PrivateBlock): Uint8Array {
   const { content, mergeHistory, conflicts, copyOf, replaces } = node
   const fields = {
-    version: '1.0.0',
+    version: node.isCompact ? '2.0.0' : '1.0.0',
     headerCid: new CborLink(node.header),
     previous: node.backlinks.map(({ steps, wrapped }) => [steps, wrapped]),
     metadata: node.metadata,
     memo: node.memo,
-    ...(content ? contentFields(content) : entryFields(node.entries)),
+    ...(content ? contentFields(content, node.isCompact) : levelFields(node.entries)),
     ...(mergeHistory && { mergeHistory: mergeHistory.map((head) => new CborLink(head)) }),
     ...(conflicts.length > 0 && {
       conflicts: conflicts.map(({ id, snapshotKey }) => ({ contentCid: new CborLink(id), snapshotKey })),
@@ -235,7 +201,9 @@ export function encodePrivateBlock(node: PrivateBlock): Uint8Array {
   return encodeCbor({ [content ? FILE : DIRECTORY]: fields })
 }
 
-function contentFields(content: PrivateContent): object {
+function contentFields(content: PrivateContent, isCompact: boolean): object {
+  if (content instanceof ChunkedContent) return { content: { chunks: chunkedValue(content) } }
+  if (content instanceof InlineContent && isCompact) return { content: { bytes: content.data } }
   if (content instanceof InlineContent)
     return { size: content.size, content: { inline: { data: Array.from(content.data) } } }
   const { key, baseName, blockCount, blockContentSize, size, digest, pins } = content
@@ -244,19 +212,4 @@ function contentFields(content: PrivateContent): object {
     ...(digest && { size, digest }),
     ...(pins && { pins: pins.map((pin) => new CborLink(pin)) }),
   }
-}
-
-function entryFields(refs: ReadonlyMap<string, EntryRef>): object {
-  const entries = new Map<string, object>()
-  const rotations = new Map<string, number>()
-  for (const [name, ref] of refs) {
-    entries.set(name, {
-      label: ref.label,
-      contentCid: new CborLink(ref.id),
-      snapshotKey: ref.snapshotKey,
-      temporalKey: ref.wrappedKey,
-    })
-    if (ref.rotations > 0) rotations.set(name, ref.rotations)
-  }
-  return rotations.size > 0 ? { entries, rotations } : { entries }
 }

@@ -5,6 +5,7 @@
  */
 import { Replay } from '../blocks/replay.ts'
 import { breathe } from '../blocks/task.ts'
+import type { Entries } from '../tree/entries.ts'
 import { type Header, trackOf } from './keys/header.ts'
 import { advance, distance, type Ratchet } from './keys/ratchet.ts'
 
@@ -13,7 +14,7 @@ export interface Keyed<Self extends Keyed<Self>> {
   readonly id: string
   readonly home: string | undefined
   header(): Promise<Header>
-  load(): Promise<{ entries: ReadonlyMap<string, Self>; memo: { origin: Ratchet } | undefined }>
+  load(): Promise<{ entries: Entries<Self>; memo: { origin: Ratchet } | undefined }>
   /** Its parents, apart from those that were at another path. */
   parentsHere(): Promise<readonly Self[]>
   at(path: PathKeys<Self>): Self
@@ -106,7 +107,7 @@ export class PathKeys<Revision extends Keyed<Revision>> {
     for (const revision of first ? [...given, first] : given)
       if (isNew(revision, seen)) yield revision.at(this)
     for await (const version of directory?.revisions ?? []) {
-      const entry = (await version.load()).entries.get(this.names.at(-1)!)
+      const entry = await (await version.load()).entries.get(this.names.at(-1)!)
       if (entry && isNew(entry, seen)) yield entry.at(this)
       await breathe()
     }

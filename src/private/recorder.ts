@@ -2,11 +2,13 @@
 import { withPath } from '../blocks/errors.ts'
 import { type Link, RAW } from '../blocks/link.ts'
 import { breathe, checkSignal, type Task } from '../blocks/task.ts'
-import { seal, wrapper } from '../crypto/index.ts'
+import { seal } from '../crypto/index.ts'
 import { Draft, isOpen, storedVersions } from '../tree/draft.ts'
+import { atHand } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { TreeGuard } from '../tree/walk.ts'
 import type { PrivateContent } from './content.ts'
+import type { SnapshotRef, WrappedLevel } from './entries.ts'
 import type { ForestPair } from './forest/forest.ts'
 import { anchorsOf, identitiesOf, nativeIdentity } from './identity.ts'
 import type { Keyring } from './keyring.ts'
@@ -16,10 +18,11 @@ import { snapshotKey, temporalKey } from './keys/ratchet.ts'
 import { isSamePath, linksTo, type Position } from './links.ts'
 import type { KeyedLink, Memo } from './memo.ts'
 import { type NextRevision, RevisionChooser } from './next-revision.ts'
-import { encodePrivateBlock, type EntryRef, type PrivateBlock, type SnapshotRef } from './node.ts'
+import { encodePrivateBlock, type PrivateBlock } from './node.ts'
 import { PathKeys } from './path-keys.ts'
 import { type Path, Revision } from './revision.ts'
 import type { PrivateSection } from './section.ts'
+import { type Listed, writeEntries } from './shard-writer.ts'
 
 /** A draft, and the revision that it is about to become. */
 interface Target extends Position {
@@ -31,7 +34,11 @@ interface Target extends Position {
   readonly keys: () => Path
   /** For messages. */
   readonly path: string
+  /** Whether all that was recorded below it so far is an unchanged copy. */
+  hasOnlyCopies: boolean
 }
+
+const NOTHING_LISTED: Listed = { level: new Map(), childKeys: new Map() }
 
 export class Recorder {
   /** What the forest has to take in. */
@@ -40,8 +47,6 @@ export class Recorder {
   readonly #keyring: Keyring
   readonly #task: Task | undefined
   readonly #chooser: RevisionChooser
-  /** Revisions of this recording that are unchanged copies. */
-  readonly #copies = new Set<Revision>()
   /** While a merge is recorded ahead of an edit: what each of its nodes became. */
   #recorded: Map<NodeRef, Revision> | undefined
   #guard!: TreeGuard
@@ -82,17 +87,21 @@ export class Recorder {
     this.#recorded = undefined
   }
 
-  async #recordEntries(directory: Target): Promise<Map<string, Revision>> {
-    const children = new Map<string, Revision>()
-    for (const [name, entry] of directory.draft.entries) {
-      try {
-        const isAtHome = entry instanceof Revision && entry.home === directory.track
-        children.set(name, isAtHome ? entry : await this.#recordEntry(entry, directory, name))
-      } catch (error) {
-        throw withPath(error, `${directory.path}/${name}`)
-      }
-    }
-    return children
+  async #recordEntries(directory: Target, key: Uint8Array): Promise<Listed> {
+    const { draft, track, path } = directory
+    if (draft.kind === 'file') return NOTHING_LISTED
+    const record = (name: string, entry: NodeRef): Revision | Promise<Revision> =>
+      entry instanceof Revision && entry.home === track
+        ? entry
+        : this.#recordEntry(entry, directory, name).catch((error: unknown) => {
+            throw withPath(error, `${path}/${name}`)
+          })
+    const { isCompact } = this.#section
+    return writeEntries(
+      { blocks: this.#keyring.blocks, pairs: this.pairs, isCompact, track, record },
+      draft.entries,
+      key,
+    )
   }
 
   async #recordEntry(entry: NodeRef, directory: Target, name: string): Promise<Revision> {
@@ -125,8 +134,8 @@ export class Recorder {
       directory,
     } = target
     const key = temporalKey(header.ratchet)
-    const children = await this.#recordEntries(target)
-    const { block, memo } = await this.#blockOf(target, children, key)
+    const { level, childKeys } = await this.#recordEntries(target, key)
+    const { block, memo } = await this.#blockOf(target, level, key)
     const about = {
       header: block.header,
       pure: block.mergeHistory !== undefined,
@@ -144,13 +153,9 @@ export class Recorder {
 
     const placement = { label, header, path: target.keys, home: directory?.track, rotations: draft.rotations }
     const revision = Revision.of(this.#keyring, { id, temporalKey: key }, placement)
-    if (block.copyOf) this.#copies.add(revision)
-    if (draft.kind === 'directory') {
-      const childKeys = new Map(
-        Array.from(children, ([child, { temporalKey: childKey }]) => [child, childKey]),
-      )
+    if (directory && !block.copyOf) directory.hasOnlyCopies = false
+    if (draft.kind === 'directory')
       revision.remember({ block, openMemo: () => memo, header, childKeys, bytes: sealed.length })
-    }
     if (memo.parents.length === 1) storedParentsOf(draft)[0].forget()
     if (blocks.isFull) await blocks.flush()
     checkSignal(this.#task?.signal)
@@ -161,7 +166,7 @@ export class Recorder {
   /** Stages the header, to which the block links. */
   async #blockOf(
     target: Target,
-    children: Map<string, Revision>,
+    entries: WrappedLevel,
     key: Uint8Array,
   ): Promise<{ block: PrivateBlock; memo: Memo }> {
     const { draft, next, address } = target
@@ -178,13 +183,14 @@ export class Recorder {
     const block = {
       ...links,
       kind: draft.kind,
+      isCompact: this.#section.isCompact,
       header,
       metadata: draft.metadata,
-      entries: await entryRefs(children, key),
+      entries,
       content: draft.content && (await this.#file(draft.content as PrivateContent, next.header)),
       mergeHistory: pure ? parents.map(({ id }) => id).sort() : undefined,
       conflicts: draft.conflicts.flatMap(storedVersions).map((version) => snapshotRef(version as Revision)),
-      copyOf: this.#originalOf(draft, children),
+      copyOf: target.hasOnlyCopies ? (draft.copyOf as Link | undefined) : undefined,
       identities: await storedIdentities(draft, next.header),
       absorbed: next.absorbed?.tags ?? [],
       nested: target.directory !== undefined,
@@ -193,13 +199,6 @@ export class Recorder {
       memo: undefined,
     }
     return { block, memo }
-  }
-
-  /** A copy is unchanged only if all that is below it is. */
-  #originalOf(draft: Draft, children: Map<string, Revision>): Link | undefined {
-    const isUnchanged = ([name, entry]: [string, NodeRef]): boolean =>
-      entry === children.get(name) || this.#copies.has(children.get(name)!)
-    return draft.copyOf && [...draft.entries].every(isUnchanged) ? (draft.copyOf as Link) : undefined
   }
 
   async #file(unfiled: PrivateContent, { name }: Header): Promise<PrivateContent> {
@@ -212,12 +211,12 @@ export class Recorder {
 function targetOf(
   draft: Draft,
   next: NextRevision,
-  place: Omit<Target, 'draft' | 'next' | 'track' | 'before'>,
+  place: Omit<Target, 'draft' | 'next' | 'track' | 'before' | 'hasOnlyCopies'>,
 ): Target {
   const wasHere = (parent: Revision): boolean => isSamePath(parent.path.names, place.names)
   const before =
     draft.kind === 'directory' ? (next.earlier.at(0) ?? storedParentsOf(draft).find(wasHere)) : undefined
-  return { ...place, draft, next, track: trackOf(next.header), before }
+  return { ...place, draft, next, track: trackOf(next.header), before, hasOnlyCopies: true }
 }
 
 /** Makes an edit link to the revisions that the nodes it was made on have become. */
@@ -226,9 +225,9 @@ function putOnRecorded(draft: Draft, recorded: ReadonlyMap<NodeRef, Revision>): 
   // A pure copy names the versions that it stands for, and not their recording.
   if (!draft.pure) draft.parents = draft.parents.map(stored)
   draft.peers &&= draft.peers.map(stored)
-  for (const [name, entry] of draft.entries) {
+  for (const [name, entry] of atHand(draft.entries)) {
     if (isOpen(entry)) putOnRecorded(entry, recorded)
-    else if (recorded.has(entry)) draft.setEntry(name, stored(entry))
+    else if (entry && recorded.has(entry)) draft.setEntry(name, stored(entry))
   }
 }
 
@@ -263,25 +262,4 @@ async function isPure(draft: Draft, { earlier }: NextRevision): Promise<boolean>
   // Revisions of one node have a common ancestor. If none was found, this key does not reach it.
   const headers = await Promise.all(draft.parents.map((parent) => (parent as Revision).header()))
   return new Set(headers.map(trackOf)).size === headers.length
-}
-
-async function entryRefs(
-  children: Map<string, Revision>,
-  parentKey: Uint8Array,
-): Promise<Map<string, EntryRef>> {
-  const refs = new Map<string, EntryRef>()
-  if (children.size === 0) return refs
-  const wrapKey = wrapper(parentKey)
-  for (const [name, child] of children) {
-    const label = child.knownLabel ?? (await child.label())
-    refs.set(name, {
-      id: child.id,
-      snapshotKey: child.snapshotKey,
-      rotations: child.rotations,
-      label,
-      wrappedKey: wrapKey(child.temporalKey),
-    })
-    if (refs.size % 256 === 0) await breathe()
-  }
-  return refs
 }

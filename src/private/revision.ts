@@ -3,21 +3,25 @@ import type { Blocks } from '../blocks/blocks.ts'
 import { equalBytes, toBinary } from '../blocks/bytes.ts'
 import type { Cache } from '../blocks/cache.ts'
 import { blockError, type Link } from '../blocks/link.ts'
-import { unseal, unwrap } from '../crypto/index.ts'
+import { unseal } from '../crypto/index.ts'
 import { byId, type Lineage } from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
+import { type Entries, entriesOf } from '../tree/entries.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
+import { sizeOf } from '../tree/shards.ts'
 import { decryptHeader, type Header, trackOf } from './keys/header.ts'
 import { snapshotKey, temporalKey } from './keys/ratchet.ts'
+import type { EntryRef, WrappedLevel, WrappedRef } from './entries.ts'
 import type { KeyedLink, Memo, Memos } from './memo.ts'
 import { decodePrivateBlock, type PrivateBlock } from './node.ts'
 import { findParents } from './parents.ts'
 import type { PathKeys } from './path-keys.ts'
+import { type LazyKey, openLevel } from './shard.ts'
 
 export type Path = PathKeys<Revision>
 
 export interface PrivateNode extends TreeNode {
-  readonly entries: ReadonlyMap<string, Revision>
+  readonly entries: Entries<Revision>
   readonly block: PrivateBlock
   /** Present if the node was written with the keyring's own key. */
   readonly memo: Memo | undefined
@@ -31,7 +35,7 @@ export interface Unsealed {
   readonly bytes: number
   /** These two are filled in as they are needed. */
   header?: Header
-  readonly childKeys: Map<string, Uint8Array>
+  readonly childKeys: Map<WrappedRef, Uint8Array>
 }
 
 /** What a revision needs of the keyring that it was reached with. */
@@ -40,6 +44,7 @@ export interface RevisionSource {
   readonly memos: Memos | undefined
   readonly unsealed: Cache<string, Unsealed>
   readonly nodes: Cache<Revision, PrivateNode>
+  readonly shards: Cache<string, WrappedLevel>
   revisionName(header: Header): { readonly label: Uint8Array }
 }
 
@@ -132,7 +137,8 @@ export class Revision implements NodeRef {
     const cached = nodes.get(this)
     if (cached) return cached
     const unsealed = await this.#unseal()
-    const home = this.isTemporal && unsealed.block.entries.size > 0 ? trackOf(await this.header()) : undefined
+    const home =
+      this.isTemporal && sizeOf(unsealed.block.entries) > 0 ? trackOf(await this.header()) : undefined
     const node = nodes.get(this) ?? this.#nodeOf(unsealed, home)
     nodes.set(this, node, 2 * unsealed.bytes + NODE_OVERHEAD_BYTES)
     return node
@@ -257,19 +263,19 @@ export class Revision implements NodeRef {
     }
   }
 
-  #entriesOf({ block, childKeys }: Unsealed, home: string | undefined): Map<string, Revision> {
-    const entries = new Map<string, Revision>()
-    for (const [name, { id, snapshotKey, label, wrappedKey, rotations }] of block.entries) {
-      const unwrapKey = (): Uint8Array => {
-        const key = childKeys.get(name) ?? unwrap(this.temporalKey, wrappedKey)
-        if (key?.length !== 32) throw blockError('INVALID_DATA', this.id, 'holds a key that does not unwrap')
-        childKeys.set(name, key)
-        return key
-      }
-      const temporal = home && { temporalKey: unwrapKey, path: () => this.path.child(name), home }
-      entries.set(name, new Revision(this.#keyring, id, { snapshotKey, label, rotations, ...temporal }))
+  #entriesOf({ block, childKeys }: Unsealed, home: string | undefined): Entries<Revision> {
+    const keyring = this.#keyring
+    const entry = (name: string, { id, snapshotKey, label, rotations }: EntryRef, key: LazyKey): Revision => {
+      const path = key && ((): Path => this.path.child(name))
+      return new Revision(keyring, id, { snapshotKey, label, rotations, temporalKey: key, path, home })
     }
-    return entries
+    const owner = { blocks: keyring.blocks, cache: keyring.shards, home, entry }
+    const holder = {
+      id: this.id,
+      temporalKey: home === undefined ? undefined : () => this.temporalKey,
+      childKeys,
+    }
+    return entriesOf(openLevel(owner, holder, block.entries))
   }
 }
 

@@ -3,6 +3,7 @@
  * that had been rotated. A directory's history still shows them.
  */
 import { nearestAncestor } from '../history/graph.ts'
+import { type Entries, listUnshared } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { trackOf } from './keys/header.ts'
 import { distance } from './keys/ratchet.ts'
@@ -12,12 +13,15 @@ import type { Tracks } from './tracks.ts'
 /** By name: for each track that a directory has ever listed as rotated, that entry. The most rotated come last. */
 export async function rotatedEntries(directory: Revision, tracks: Tracks): Promise<Map<string, Revision[]>> {
   const byName = new Map<string, Map<string, Revision>>()
+  let last: Entries<Revision> = new Map()
   for await (const version of directory.path.revisions) {
     if (!tracks.has(trackOf(await version.header()))) continue
-    const node = await version.load()
-    for (const [name, { rotations }] of node.block.entries) {
+    const { entries } = await version.load()
+    const [unseen] = await listUnshared([entries, last])
+    last = entries
+    for (const [name, entry] of unseen) {
+      const { rotations } = entry
       if (rotations === 0) continue
-      const entry = node.entries.get(name)!
       const known = byName.get(name) ?? new Map<string, Revision>()
       const track = trackOf(await entry.header())
       if (rotations > (known.get(track)?.rotations ?? 0)) byName.set(name, known.set(track, entry))

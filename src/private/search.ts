@@ -1,10 +1,10 @@
 /** Finding a node's revisions in a forest, by deriving their labels. */
 import { toBinary } from '../blocks/bytes.ts'
 import { hasCode, type WnfsError } from '../blocks/errors.ts'
+import { append } from '../blocks/groups.ts'
 import { type Link, linkFor, RAW } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
 import { blake3, sha256, unseal } from '../crypto/index.ts'
-import { append } from '../merge/slot.ts'
 import type { Forest } from './forest/forest.ts'
 import type { Keyring } from './keyring.ts'
 import { type Header, trackOf } from './keys/header.ts'

@@ -6,10 +6,11 @@ import { headsOf } from '../history/graph.ts'
 import { highestFirst } from '../history/stored-version.ts'
 import { sortNames } from '../tree/names.ts'
 import { Draft, isOpen } from '../tree/draft.ts'
+import { atHand, WideEntries } from '../tree/entries.ts'
 import type { Content, NodeRef, TreeNode } from '../tree/node.ts'
 import type { Bytes, Contest, Section, Succession } from '../tree/section.ts'
-import { loadAt } from '../tree/walk.ts'
-import { type PrivateContent, writePrivateContent } from './content.ts'
+import { entriesAt } from '../tree/walk.ts'
+import { type PrivateContent, writeCompactContent, writePrivateContent } from './content.ts'
 import { FiledContent } from './filed-content.ts'
 import type { Forest } from './forest/forest.ts'
 import { chooseSuccession, identitiesOf } from './identity.ts'
@@ -18,6 +19,12 @@ import type { Ledger } from './log/entry.ts'
 import { Revision } from './revision.ts'
 import { RevisionSearch } from './search.ts'
 
+interface SectionOptions {
+  readonly ledger?: Ledger
+  readonly isCompact?: boolean
+  readonly owner?: object
+}
+
 /** One forest as one key sees it. Merges stay drafts in memory until a write records them. */
 export class PrivateSection implements Section {
   readonly owner: object
@@ -25,10 +32,17 @@ export class PrivateSection implements Section {
   readonly forest: Forest
   /** What the next write tells the log. A snapshot key has none, and nor has a section that is being opened. */
   readonly ledger: Ledger | undefined
+  /** How it writes. It reads both formats. */
+  readonly isCompact: boolean
   readonly search: RevisionSearch
   readonly content: FiledContent
 
-  constructor(keyring: Keyring, forest: Forest, ledger?: Ledger, owner: object = keyring) {
+  constructor(
+    keyring: Keyring,
+    forest: Forest,
+    { ledger, isCompact = false, owner = keyring }: SectionOptions = {},
+  ) {
+    this.isCompact = isCompact
     this.owner = owner
     this.keyring = keyring
     this.forest = forest
@@ -37,8 +51,11 @@ export class PrivateSection implements Section {
     this.content = new FiledContent(keyring, forest)
   }
 
-  writeContent(bytes: Bytes, task: Task): Promise<Content> {
-    return writePrivateContent(this.keyring.blocks, bytes, task)
+  writeContent(bytes: Bytes, task: Task, earlier?: Content): Promise<Content> {
+    const { blocks } = this.keyring
+    return this.isCompact
+      ? writeCompactContent(blocks, bytes, task, earlier)
+      : writePrivateContent(blocks, bytes, task)
   }
 
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array> {
@@ -55,8 +72,10 @@ export class PrivateSection implements Section {
 
   seal(draft: Draft): NodeRef {
     // Ciphertexts are random, so an id from what the draft links to stands in for the CID, the same everywhere.
-    const entries = sortNames(draft.entries.keys()).map((name) => `${name}/${draft.entries.get(name)!.id}`)
-    const links = [...draft.parents, ...draft.conflicts].map(({ id }) => id)
+    const own = atHand(draft.entries)
+    const entries = sortNames(own.keys()).map((name) => `${name}/${own.get(name)?.id}`)
+    const shards = draft.entries instanceof WideEntries ? draft.entries.fork : []
+    const links = [...draft.parents, ...draft.conflicts, ...shards].map((linked) => linked?.id)
     draft.id = linkFor(RAW, utf8([...links, ...entries].join()))
     draft.sealed = true
     return draft
@@ -99,7 +118,7 @@ export class PrivateSection implements Section {
   /** All of it is drafted now, since a later edit inside it would otherwise pass for one of the original. */
   async duplicate(ref: NodeRef, path: string): Promise<Draft> {
     const copy = Object.assign(await this.relocate(ref), { identities: [] })
-    for (const [name, entry] of (await loadAt(ref, path)).entries) {
+    for (const [name, entry] of await entriesAt(ref, path)) {
       const child = await this.duplicate(entry, `${path}/${name}`)
       // New keys above it are enough to tell a merge that these are the newer ones.
       copy.setEntry(name, Object.assign(child, { rotations: 0 }))

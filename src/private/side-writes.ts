@@ -6,7 +6,7 @@
 import { withPath } from '../blocks/errors.ts'
 import { breathe } from '../blocks/task.ts'
 import { distinct } from '../history/graph.ts'
-import { append } from '../merge/slot.ts'
+import { listAll } from '../tree/entries.ts'
 import { sortNames } from '../tree/names.ts'
 import type { NodeRef, TreeNode } from '../tree/node.ts'
 import { TreeGuard } from '../tree/walk.ts'
@@ -17,6 +17,7 @@ import { mendForeign } from './foreign.ts'
 import { Revision } from './revision.ts'
 import { forgottenRotation, rotatedEntries } from './rotations.ts'
 import { isDamage } from '../blocks/faults.ts'
+import { append } from '../blocks/groups.ts'
 import type { TipFinder } from './tips.ts'
 import { type Tracks, tracksOf } from './tracks.ts'
 
@@ -107,7 +108,7 @@ export class SideWrites {
     const node = await ref.load()
     const changed = new Map<string, NodeRef>()
     for (const [name, below] of await this.#placesIn(ref, node, place)) {
-      const entry = node.entries.get(name)!
+      const entry = (await node.entries.get(name))!
       const current = await this.#visit(entry, below)
       if (current !== entry) changed.set(name, current)
     }
@@ -131,7 +132,7 @@ export class SideWrites {
     const tracks = [...above.values()]
     const rotated =
       place.isSearching && tracks.length > 0 ? await rotatedEntries(tracks[0].anchors[0], above) : undefined
-    for (const name of sortNames(node.entries.keys())) {
+    for (const name of sortNames((await listAll(node.entries)).keys())) {
       const pending =
         byTag.size > 0 ? tracks.flatMap(({ header }) => byTag.get(tagOf(header, name)) ?? []) : []
       if (!place.isSearching && pending.length === 0) continue

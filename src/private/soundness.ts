@@ -7,6 +7,8 @@ import { hasCode, withPath, type WnfsError } from '../blocks/errors.ts'
 import { blockError, type Link } from '../blocks/link.ts'
 import { breathe } from '../blocks/task.ts'
 import { hasId } from '../history/graph.ts'
+import { WideEntries } from '../tree/entries.ts'
+import { gather, isFork, type Level, openAll } from '../tree/shards.ts'
 import { checkDepth, countEntries, depthOf } from '../tree/walk.ts'
 import type { PrivateContent } from './content.ts'
 import { isInvalid, isStoreDamage } from '../blocks/faults.ts'
@@ -15,6 +17,7 @@ import type { Forest } from './forest/forest.ts'
 import { trackOf } from './keys/header.ts'
 import { positionOf, snapshotKey, stepsTo } from './keys/ratchet.ts'
 import type { PrivateNode, Revision } from './revision.ts'
+import type { PrivateShard } from './shard.ts'
 
 export interface Check {
   readonly path: string
@@ -30,6 +33,9 @@ interface Step extends Check {
 }
 
 type Fault = WnfsError | undefined
+type Listing = ReadonlyMap<string, Revision>
+/** A revision or a shard. */
+type Keyed = Pick<Revision, 'id' | 'temporalKey' | 'snapshotKey'>
 
 export class Soundness {
   /** Blocks of the forest that the store could not give. What is behind them went unchecked. */
@@ -57,14 +63,22 @@ export class Soundness {
   #judge(revision: Revision, step: Step): Promise<Fault> {
     return this.#guarded(step, async () => {
       if (hasId(step.trusted, revision)) return undefined
-      // Anyone can name a CID, so a verdict holds only for the label and the keys that it was named with.
       const label = await revision.label()
-      const naming = [label, revision.temporalKey, revision.snapshotKey].map(toBinary).join('')
-      const key = `${Number(step.isOwn)}${Number(step.isShown)}${revision.id}${naming}`
-      if (this.#verdicts.has(key)) this.#hasRepeats ||= step.isShown
-      else this.#verdicts.set(key, await this.#examine(revision, label, step))
-      return this.#verdicts.get(key)
+      return this.#once(revision, toBinary(label), step, () => this.#examine(revision, label, step))
     })
+  }
+
+  /** Anyone can name a CID, so a verdict holds only for the label and the keys that it was named with. */
+  async #once(
+    { id, temporalKey, snapshotKey }: Keyed,
+    label: string,
+    step: Step,
+    examine: () => Promise<Fault>,
+  ): Promise<Fault> {
+    const key = [step.isOwn, step.isShown, id, label, toBinary(temporalKey), toBinary(snapshotKey)].join()
+    if (this.#verdicts.has(key)) this.#hasRepeats ||= step.isShown
+    else this.#verdicts.set(key, await examine())
+    return this.#verdicts.get(key)
   }
 
   async #examine(found: Revision, label: Uint8Array, outer: Step): Promise<Fault> {
@@ -105,8 +119,48 @@ export class Soundness {
   /** The entries that the `sound` versions of the directory do not have. */
   async #examineEntries(node: PrivateNode, sound: readonly Revision[], step: Step): Promise<Fault> {
     const earlier = node.entries.size > 0 ? await Promise.all(sound.map((older) => older.load())) : []
-    for (const [name, entry] of node.entries) {
-      const trusted = earlier.flatMap(({ entries }) => entries.get(name) ?? [])
+    const [own, ...others] = [node, ...earlier].map(({ entries }) =>
+      entries instanceof WideEntries ? entries.fork : entries,
+    )
+    return this.#examineLevel(own, others, step)
+  }
+
+  /** `sound` is what those versions have at the same place among their shards. */
+  async #examineLevel(level: Level<Revision>, sound: readonly Level<Revision>[], step: Step): Promise<Fault> {
+    if (!isFork(level))
+      return this.#examineListed(
+        level,
+        await Promise.all(sound.map((older) => gather(older, new Map()))),
+        step,
+      )
+    for (const [slot, shard] of (level as readonly (PrivateShard<Revision> | undefined)[]).entries()) {
+      const fault = shard && (await this.#examineShard(shard, slot, sound, step))
+      if (fault) return fault
+    }
+    return undefined
+  }
+
+  async #examineShard(
+    shard: PrivateShard<Revision>,
+    slot: number,
+    above: readonly Level<Revision>[],
+    step: Step,
+  ): Promise<Fault> {
+    const peers = above.flatMap((level) => (isFork(level) && level[slot]) || []) as PrivateShard<Revision>[]
+    const same = peers.find(({ id, size }) => id === shard.id && size === shard.size)
+    if (same && step.isShown && !step.isOwn) checkSameKeys(shard, same)
+    if (same) return undefined
+    return this.#once(shard, shard.place, step, async () => {
+      if (!(await this.#forest.hasPart({ link: shard.id, key: shard.snapshotKey })))
+        return absent(shard.id, step.path)
+      const unsplit = above.filter((level) => !isFork(level))
+      return this.#examineLevel(await shard.open(), [...unsplit, ...(await openAll(peers))], step)
+    })
+  }
+
+  async #examineListed(entries: Listing, sound: readonly Listing[], step: Step): Promise<Fault> {
+    for (const [name, entry] of entries) {
+      const trusted = sound.flatMap((older) => older.get(name) ?? [])
       const same = trusted.find(({ id }) => id === entry.id)
       if (same && step.isShown && !step.isOwn) checkSameKeys(entry, same)
       const fault = same
@@ -151,7 +205,7 @@ async function checkValid(revision: Revision, node: PrivateNode, path: string): 
   }
 }
 
-function checkSameKeys(entry: Revision, known: Revision): void {
+function checkSameKeys(entry: Keyed, known: Keyed): void {
   if (!equalBytes(entry.temporalKey, known.temporalKey) || !equalBytes(entry.snapshotKey, known.snapshotKey))
     throw blockError('INVALID_DATA', entry.id, 'is listed with keys that are not its own')
 }

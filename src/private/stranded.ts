@@ -1,4 +1,5 @@
 /** Following an address: through the tree as it is, or through its past to a write that came too late. */
+import { type Entries, listAll, listUnshared } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { anchorsOf } from './identity.ts'
 import type { Keyring } from './keyring.ts'
@@ -27,7 +28,7 @@ export async function hasTrackAt(
   const hasTag = (tag: string, name?: string): boolean =>
     [...tracks.values()].some(({ header }) => tagOf(header, name) === tag)
   for (const tag of tagsIn(steps)) {
-    const entry = [...(await ref.load()).entries].find(([name]) => hasTag(tag, name))
+    const entry = [...(await listAll((await ref.load()).entries))].find(([name]) => hasTag(tag, name))
     if (!entry) return false
     ref = entry[1]
     tracks = await tracksOf(keyring, ref, tracks)
@@ -54,11 +55,15 @@ export async function strandedWrite(
 
 async function formerEntry(directory: Path, tag: string): Promise<Path | undefined> {
   const tried = new Set<string>()
+  let last: Entries<Revision> = new Map()
   let versions = 0
   for await (const version of directory.revisions) {
     const header = await version.header()
     const track = trackOf(header)
-    for (const name of (await version.load()).block.entries.keys())
+    const { entries } = await version.load()
+    const [unseen] = await listUnshared([entries, last])
+    last = entries
+    for (const name of unseen.keys())
       if (tried.size < tried.add(track + name).size && tagOf(header, name) === tag)
         return directory.child(name)
     if (++versions > MAX_VERSIONS) break
@@ -84,7 +89,7 @@ async function listedOnTrack(keys: Path, track: string): Promise<Revision[]> {
   const found = new Map<string, Revision>()
   let versions = 0
   for await (const directory of keys.above(1)!.revisions) {
-    const entry = (await directory.load()).entries.get(keys.names.at(-1)!)
+    const entry = await (await directory.load()).entries.get(keys.names.at(-1)!)
     if (entry && tagOf(await entry.header()) === track) found.set(entry.id, entry.at(keys))
     if (++versions > MAX_VERSIONS || found.size >= MAX_LISTED) break
   }

@@ -33,7 +33,7 @@ export class TipFinder {
     this.rules = rules
     this.#sectionBelowTop = isFirstKey
       ? section
-      : new PrivateSection(section.keyring, section.forest, undefined, {})
+      : new PrivateSection(section.keyring, section.forest, { owner: {} })
     this.#soundness = new Soundness(section.forest, section.content)
   }
 

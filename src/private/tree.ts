@@ -33,6 +33,7 @@ export interface PrivateLinks {
   /** Present if the forest holds more than the log accounts for: the part that it does account for. */
   readonly loggedForest?: Link
   readonly applyDeletes: boolean
+  readonly compact: boolean
 }
 
 export interface PrivateTree extends Subtree {
@@ -96,7 +97,7 @@ export async function openTree(
   const ledger = ledgerOf(start, account, finder)
   const { report, faults, damage } = finder
   return {
-    section: new PrivateSection(keyring, section.forest, ledger),
+    section: new PrivateSection(keyring, section.forest, { ledger, isCompact: links.compact }),
     ref,
     report,
     faults,
@@ -143,8 +144,12 @@ function plainTree(section: PrivateSection, ref: NodeRef): PrivateTree {
 }
 
 /** The tree that was just written, as opening it would give it. */
-export function treeAfter({ keyring, ledger, top }: Written, forest: Forest): PrivateTree {
-  const section = new PrivateSection(keyring, forest, { ...ledger, isLogged: true })
+export function treeAfter(
+  { keyring, ledger, top }: Written,
+  forest: Forest,
+  isCompact: boolean,
+): PrivateTree {
+  const section = new PrivateSection(keyring, forest, { ledger: { ...ledger, isLogged: true }, isCompact })
   return plainTree(section, top.at(firstRevision(section).path.including([top])))
 }
 
@@ -152,9 +157,10 @@ export function treeAfter({ keyring, ledger, top }: Written, forest: Forest): Pr
 export async function createTree(
   blocks: Blocks,
   metadata: Metadata,
+  isCompact: boolean,
 ): Promise<{ written: Written; forest: Forest }> {
   const empty = Forest.create(blocks)
-  const next = firstRevisionOfTrack(new Names(empty.setup), empty.setup.generator)
+  const next = firstRevisionOfTrack({ names: new Names(empty.setup), isCompact }, empty.setup.generator)
   const secret = temporalKey(next.origin)
   // The key's CID and label exist only once the directory does.
   const key = { temporalKey: secret, snapshotKey: snapshotKey(secret) } as AccessKey
@@ -168,7 +174,7 @@ export async function createTree(
     isComplete: true,
     isFrail: false,
   }
-  const recorder = new Recorder(new PrivateSection(keyring, empty, ledger))
+  const recorder = new Recorder(new PrivateSection(keyring, empty, { ledger, isCompact }))
   const top: Revision = await recorder.record(
     new Draft({ kind: 'directory', metadata }, []),
     '/private',

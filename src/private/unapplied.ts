@@ -1,11 +1,10 @@
 /** The holders' writes that a merge leaves out: those that it takes from view, and those that arrive too late. */
-import { breathe } from '../blocks/task.ts'
-import { commonPast, descendsFrom, distinct, hasId, sameIds } from '../history/graph.ts'
+import { commonPast, descendsFrom, distinct, hasId } from '../history/graph.ts'
 import type { MergeRules } from '../merge/merge.ts'
 import { storedVersions } from '../tree/draft.ts'
-import { sameApartFromTimes } from '../tree/metadata.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { descend } from '../tree/walk.ts'
+import { changesBetween } from './changes.ts'
 import { strandedWrite } from './stranded.ts'
 import { TipFinder } from './tips.ts'
 import type { PrivateTree } from './tree.ts'
@@ -44,26 +43,6 @@ export async function strandedPaths(
       paths.push([found!.path, ...names].join('/'))
   }
   return paths
-}
-
-/** Unlike a diff, this has the paths at which only a conflict is new. What was deleted is named by its top. */
-async function* changesBetween(
-  before: NodeRef | undefined,
-  after: NodeRef | undefined,
-  names: readonly string[],
-): AsyncGenerator<readonly string[]> {
-  if (before?.id === after?.id) return
-  await breathe()
-  const [old, node] = [await before?.load(), await after?.load()]
-  const isSame =
-    old &&
-    node &&
-    old.content?.fingerprint === node.content?.fingerprint &&
-    sameApartFromTimes(old.metadata, node.metadata) &&
-    sameIds(old.conflicts, node.conflicts)
-  if (!isSame) yield names
-  for (const name of node ? new Set([...(old?.entries.keys() ?? []), ...node.entries.keys()]) : [])
-    yield* changesBetween(old?.entries.get(name), node!.entries.get(name), [...names, name])
 }
 
 function namesBelow(directory: string, path: string): string[] {

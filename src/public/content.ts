@@ -1,41 +1,100 @@
-/** Public file content: written as ipfs-unixfs-importer lays it out, read in any UnixFS layout. */
+/** Public file content: written in one of two UnixFS layouts, and read in any. */
+import { sha256IfQuicker } from '#platform'
 import type { Blocks } from '../blocks/blocks.ts'
 import { LIMITS } from '../blocks/limits.ts'
-import { blockError, codecOf, DAG_PB, type Link, RAW } from '../blocks/link.ts'
+import { blockError, codecOf, DAG_PB, type Link, linkFor, RAW } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import { chunked } from '../tree/content.ts'
+import { Cutter, MIN_CHUNK_BYTES } from '../tree/cutting.ts'
+import type { Content } from '../tree/node.ts'
+import { endsByContent, PartTree } from '../tree/part-tree.ts'
 import type { Bytes } from '../tree/section.ts'
-import { decodeUnixfs, type FilePart, stageFileNode, sum, type UnixfsBlock, UnixfsType } from './unixfs.ts'
+import {
+  decodeUnixfs,
+  type FilePart,
+  stageFileNode,
+  type Stager,
+  sum,
+  type UnixfsBlock,
+  UnixfsType,
+} from './unixfs.ts'
 
 const CHUNK_BYTES = 262_144
 const LINKS_PER_NODE = 174
 const MAX_LEVELS = 32
 /** A few blocks can describe a billion parts of one byte. A read takes this many, and one more for each KiB. */
 const FREE_PARTS = 20_000
+const PUBLIC_CUTTER = new Cutter()
 
-export async function writeUnixfs(blocks: Blocks, bytes: Bytes, task: Task): Promise<FilePart> {
-  const stageLeaf = (chunk: Uint8Array, link = blocks.stage(RAW, chunk)): FilePart => {
-    task.step(chunk.length)
-    return { link, size: chunk.length, treeSize: chunk.length }
-  }
+/** As ipfs-unixfs-importer lays it out. */
+export async function writeUnixfs(blocks: Blocks, bytes: Bytes, task: Task): Promise<Content> {
   if (bytes instanceof Uint8Array && bytes.length <= CHUNK_BYTES) {
     if (blocks.isFull) await blocks.flush()
-    return stageLeaf(bytes)
+    task.step(bytes.length)
+    return { fingerprint: blocks.stage(RAW, bytes), size: bytes.length }
   }
-  // For each level of the tree, the parts that have no parent yet.
-  const levels: FilePart[][] = [[]]
-  const close = (level: number): void => add(stageFileNode(blocks, levels[level].splice(0)), level + 1)
-  const add = (part: FilePart, level: number): void => {
-    if ((levels[level] ??= []).length === LINKS_PER_NODE) close(level)
-    levels[level].push(part)
+  const { link, size } = await stageAll(blocks, chunked(bytes, CHUNK_BYTES), isFullByCount, task)
+  return { fingerprint: link, size }
+}
+
+/** Cut where its bytes say. The fingerprint is the same in both layouts, so that equal bytes need no reading to tell. */
+export async function writeCutUnixfs(blocks: Blocks, bytes: Bytes, task: Task): Promise<Content> {
+  if (bytes instanceof Uint8Array && bytes.length <= MIN_CHUNK_BYTES) return writeUnixfs(blocks, bytes, task)
+  const unstored = new FileTree({ stage: linkFor }, isFullByCount)
+  async function* pieces(): AsyncGenerator<Uint8Array> {
+    for await (const piece of chunked(bytes, CHUNK_BYTES)) {
+      unstored.addLeaf(linkFor(RAW, piece, await sha256IfQuicker(piece)), piece)
+      yield piece
+    }
   }
-  for await (const chunk of chunked(bytes, CHUNK_BYTES)) {
-    add(stageLeaf(chunk, await blocks.stageChunk(chunk)), 0)
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    // Copies, or each block that a store keeps in memory would keep its neighbours.
+    for await (const chunk of PUBLIC_CUTTER.cut(pieces())) yield chunk.slice()
+  }
+  const { link, size } = await stageAll(blocks, chunks(), isFullByContent, task)
+  const fingerprint = unstored.top().link
+  return link === fingerprint ? { fingerprint, size } : { fingerprint, size, link }
+}
+
+type IsFull = (parts: readonly FilePart[]) => boolean
+
+const isFullByCount: IsFull = ({ length }) => length === LINKS_PER_NODE
+const isFullByContent: IsFull = (parts) =>
+  endsByContent(parts.length, parts.at(-1)!.link.at(-1)!.charCodeAt(0))
+
+async function stageAll(
+  blocks: Blocks,
+  chunks: AsyncIterable<Uint8Array>,
+  isFull: IsFull,
+  task: Task,
+): Promise<FilePart> {
+  const tree = new FileTree(blocks, isFull)
+  for await (const chunk of chunks) {
+    task.step(chunk.length)
+    tree.addLeaf(await blocks.stageChunk(chunk), chunk)
     if (blocks.isFull) await blocks.flush()
     await breathe()
   }
-  for (let level = 0; level < levels.length - 1 || levels[level].length > 1; level++) close(level)
-  return levels[levels.length - 1][0] ?? stageLeaf(new Uint8Array())
+  return tree.top()
+}
+
+class FileTree extends PartTree<FilePart> {
+  readonly #blocks: Stager
+
+  constructor(blocks: Stager, isFull: IsFull) {
+    super(isFull, (parts) => stageFileNode(blocks, parts))
+    this.#blocks = blocks
+  }
+
+  addLeaf(link: Link, { length }: Uint8Array): void {
+    this.add({ link, size: length, treeSize: length })
+  }
+
+  top(): FilePart {
+    const { parts } = this.finish()
+    if (parts.length > 1) return stageFileNode(this.#blocks, parts)
+    return parts[0] ?? { link: this.#blocks.stage(RAW, new Uint8Array()), size: 0, treeSize: 0 }
+  }
 }
 
 type FileBlock = Pick<UnixfsBlock, 'data' | 'links' | 'blockSizes'> & { readonly size: number }

@@ -1,5 +1,7 @@
 /** The wire format of public files and directories. */
+import { fromBinary } from '../blocks/bytes.ts'
 import {
+  asBytes,
   asCount,
   asLink,
   asLinks,
@@ -11,14 +13,16 @@ import {
 } from '../blocks/cbor.ts'
 import { checkCborItems } from '../blocks/cbor-guard.ts'
 import { canonicalOrder, CborWriter } from '../blocks/cbor-writer.ts'
-import type { Link } from '../blocks/link.ts'
+import { type Link, readLink } from '../blocks/link.ts'
 import { checkReadable, isHuge } from '../blocks/memory-budget.ts'
 import { readAncestry } from '../history/stored-version.ts'
 import { type Metadata, readMetadata } from '../tree/metadata.ts'
-import { checkStoredName, nameBytes } from '../tree/names.ts'
+import { nameBytes } from '../tree/names.ts'
 import { readMarks } from '../tree/marks.ts'
+import { isFork } from '../tree/shards.ts'
 import type { PublicBlock } from './block.ts'
 import { decodePlainNode } from './plain-node.ts'
+import { forkValue, readLevel } from './shard.ts'
 
 const DIRECTORY = 'wnfs/pub/dir'
 const FILE = 'wnfs/pub/file'
@@ -49,15 +53,18 @@ export function decodeAnyNode<Entry>(
     const isFile = outer.has(FILE)
     if (outer.size !== 1) throw new TypeError('it should have its type as its only key')
     const fields = asMap(outer.get(isFile ? FILE : DIRECTORY), `${FILE} or ${DIRECTORY}`)
-    checkVersion(fields.get('version'), '1.0')
+    checkVersion(fields.get('version'), fields.has('shards') ? '2.0' : '1.0')
     const { previous, mergeHistory } = readAncestry(fields)
     return {
       kind: isFile ? 'file' : 'directory',
       previous,
       mergeHistory,
       metadata: readMetadata(fields.get('metadata')),
-      entries: isFile ? NO_LINKS : readEntries(fields.get('userland'), toEntry),
+      entries: isFile ? NO_LINKS : readLevel(fields, toEntry),
       content: isFile ? asLink(fields.get('userland'), 'userland') : undefined,
+      ...(fields.has('fingerprint') && {
+        fingerprint: readLink(asBytes(fields.get('fingerprint'), 'fingerprint')),
+      }),
       size: optional(fields.get('size'), 'size', asCount),
       conflicts: optional(fields.get('conflicts'), 'conflicts', asLinks) ?? [],
       marks: readMarks(fields),
@@ -65,22 +72,13 @@ export function decodeAnyNode<Entry>(
   })
 }
 
-function readEntries<Entry>(userland: unknown, toEntry: (link: Link) => Entry): Map<string, Entry> {
-  const entries = asMap(userland, 'userland')
-  for (const [name, value] of entries) {
-    checkStoredName(name)
-    entries.set(name, toEntry(asLink(value, 'each entry')))
-  }
-  return entries as Map<string, Entry>
-}
-
 const writer = new CborWriter()
 const TRUE = Uint8Array.of(0xf5)
 
 /** The keys are written in canonical order. */
 export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array {
-  const { size, content, conflicts, mergeHistory } = node
-  const { time, forced, applyDeletes, derived, resolved, mergedText } = node.marks
+  const { size, content, fingerprint, entries, conflicts, mergeHistory } = node
+  const { time, forced, applyDeletes, compact, derived, resolved, mergedText } = node.marks
   // First, so that a failure leaves nothing in the shared writer.
   const metadata = hasOnlyTimes(node.metadata) ? undefined : encodeCbor(node.metadata)
 
@@ -91,31 +89,38 @@ export function encodePublicBlock(node: PublicBlock<{ id: string }>): Uint8Array
   if (size !== undefined) writer.text('size').count(size)
   if (time !== undefined) writer.text('time').count(time)
   if (forced) writer.text('forced').encoded(TRUE)
+  if (isFork(entries)) writer.text('shards').encoded(encodeCbor(forkValue(entries)))
+  if (compact) writer.text('compact').encoded(TRUE)
   if (applyDeletes) writer.text('deletes').text('apply')
   if (derived) writer.text('derived').encoded(encodeCbor(derived))
-  writer.text('version').text('1.0.0').text('metadata')
+  writer
+    .text('version')
+    .text(isFork(entries) ? '2.0.0' : '1.0.0')
+    .text('metadata')
   if (metadata) writer.encoded(metadata)
   else writeTimes(node.metadata)
   writer.text('previous').links(node.previous)
   if (resolved) writer.text('resolved').encoded(TRUE)
-  writer.text('userland')
-  if (content) writer.link(content)
-  else writeEntries(node.entries)
+  if (content) writer.text('userland').link(content)
+  else if (!isFork(entries)) writeEntries(entries)
   if (conflicts.length > 0) writer.text('conflicts').links(conflicts)
   if (mergedText) writer.text('mergedText').encoded(TRUE)
+  if (fingerprint) writer.text('fingerprint').bytes(fromBinary(fingerprint))
   if (mergeHistory) writer.text('mergeHistory').links(mergeHistory)
   const bytes = writer.take()
   checkReadable(bytes, checkCborItems)
   return bytes
 }
 
-function fieldCount({ size, conflicts, mergeHistory, marks }: PublicBlock<unknown>): number {
-  const { time, forced, applyDeletes, derived, resolved, mergedText } = marks
+function fieldCount({ size, fingerprint, conflicts, mergeHistory, marks }: PublicBlock<unknown>): number {
+  const { time, forced, applyDeletes, compact, derived, resolved, mergedText } = marks
   const extras = [
     size !== undefined,
     time !== undefined,
     forced,
     applyDeletes,
+    compact,
+    fingerprint,
     derived,
     resolved,
     conflicts.length,
@@ -148,6 +153,7 @@ function isInOrder(names: Iterable<string>): boolean {
 }
 
 function writeEntries(entries: ReadonlyMap<string, { id: string }>): void {
+  writer.text('userland')
   if (isInOrder(entries.keys())) {
     writer.map(entries.size)
     return entries.forEach(({ id }, name) => writer.text(name).link(id as Link))

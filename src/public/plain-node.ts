@@ -23,6 +23,7 @@ const UNMARKED = {
   mergedText: false,
   resolved: false,
   applyDeletes: false,
+  compact: false,
 }
 
 /** `undefined` unless the node has at most one parent, no metadata but its times, and only ASCII names. */

@@ -3,7 +3,7 @@ import { codecOf, DAG_PB, type Link } from '../blocks/link.ts'
 import { readAll } from '../tree/content.ts'
 import { sortNames } from '../tree/names.ts'
 import { isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
-import { checkDepth, loadAt, TreeGuard } from '../tree/walk.ts'
+import { checkDepth, entriesAt, listAt, loadAt, TreeGuard } from '../tree/walk.ts'
 import { canonicalUnixfs } from './content.ts'
 import { contentLink, type PublicSection } from './section.ts'
 import { decodeUnixfs, stageDirectory, stageSymlink, type Subgraph } from './unixfs.ts'
@@ -36,7 +36,7 @@ export async function prettyTree(section: PublicSection, top: NodeRef, earlier?:
 
   async function entriesOf({ ref, pretty }: Derived, path: string): Promise<Map<string, Derived & Subgraph>> {
     const known = new Map<string, Derived & Subgraph>()
-    const { entries } = await loadAt(ref, path)
+    const entries = await entriesAt(ref, path)
     if (entries.size === 0) return known
     const { names, links, treeSizes } = await blocks.load(pretty, decodeUnixfs)
     names.forEach((name, i) => {
@@ -58,8 +58,9 @@ export async function prettyTree(section: PublicSection, top: NodeRef, earlier?:
     await guard.enter(ref, node, path)
     const known = before && (await entriesOf(before, path))
     const children: [string, Subgraph][] = []
-    for (const name of sortNames(node.entries.keys())) {
-      const entry = node.entries.get(name)!
+    const entries = await listAt(node, path)
+    for (const name of sortNames(entries.keys())) {
+      const entry = entries.get(name)!
       const old = known?.get(name)
       children.push([
         name,

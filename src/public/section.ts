@@ -4,12 +4,16 @@ import { codecOf, DAG_CBOR, type Link, RAW } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import type { Lineage } from '../history/graph.ts'
 import { type Ancestry, cachedLineage, storedLineage } from '../history/stored-version.ts'
-import { Draft } from '../tree/draft.ts'
+import { Draft, NO_ENTRIES } from '../tree/draft.ts'
+import { atHand, type Entries, listAll, WideEntries } from '../tree/entries.ts'
+import { LEAF_ENTRIES } from '../tree/leaf-size.ts'
 import type { Content, NodeRef, TreeNode } from '../tree/node.ts'
 import type { Bytes, Section } from '../tree/section.ts'
-import { readUnixfs, unixfsSize, writeUnixfs } from './content.ts'
+import { isFork, reshard, type ShardLink, type StoredLevel } from '../tree/shards.ts'
+import { readUnixfs, unixfsSize, writeCutUnixfs, writeUnixfs } from './content.ts'
 import type { PublicBlock } from './block.ts'
 import { decodeWithEntries, encodePublicBlock } from './node.ts'
+import { forkOf, stageShard } from './shard.ts'
 
 export type PublicNode = TreeNode & Ancestry
 
@@ -53,23 +57,32 @@ function decodeNode(bytes: Uint8Array, link: Link, blocks: Blocks): PublicNode {
 }
 
 function toNode(blocks: Blocks, block: PublicBlock<NodeRef>): PublicNode {
-  const { kind, metadata, entries, marks, previous, mergeHistory } = block
-  const content = block.content && { fingerprint: block.content, size: block.size }
-  const conflicts = block.conflicts.map((loser) => new PublicRef(blocks, loser))
-  return { kind, metadata, entries, content, conflicts, marks, previous, mergeHistory }
+  const { kind, metadata, marks, previous, mergeHistory } = block
+  const ref = (link: Link): NodeRef => new PublicRef(blocks, link)
+  const entries = isFork(block.entries)
+    ? new WideEntries(forkOf({ blocks, ref }, block.entries))
+    : block.entries
+  const conflicts = block.conflicts.map(ref)
+  return { kind, metadata, entries, content: contentOf(block), conflicts, marks, previous, mergeHistory }
 }
 
-/** A public content's fingerprint is its CID. */
-export const contentLink = (content: Content): Link => content.fingerprint as Link
+function contentOf({ content, fingerprint, size }: PublicBlock<unknown>): Content | undefined {
+  return content && (fingerprint ? { fingerprint, size, link: content } : { fingerprint: content, size })
+}
+
+export const contentLink = (content: Content): Link => content.link ?? (content.fingerprint as Link)
 
 const linksOf = (refs: readonly NodeRef[]): Link[] => refs.map(({ id }) => id as Link)
 
 /** Serves `/public` and `/exchange`. */
 export class PublicSection implements Section {
   readonly blocks: Blocks
+  /** How it writes. It reads both formats. */
+  readonly #isCompact: boolean
 
-  constructor(blocks: Blocks) {
+  constructor(blocks: Blocks, isCompact = false) {
     this.blocks = blocks
+    this.#isCompact = isCompact
   }
 
   get owner(): object {
@@ -80,9 +93,13 @@ export class PublicSection implements Section {
     return new PublicRef(this.blocks, link)
   }
 
-  async writeContent(bytes: Bytes, task: Task): Promise<Content> {
-    const { link, size } = await writeUnixfs(this.blocks, bytes, task)
-    return { fingerprint: link, size }
+  writeContent(bytes: Bytes, task: Task): Promise<Content> {
+    return (this.#isCompact ? writeCutUnixfs : writeUnixfs)(this.blocks, bytes, task)
+  }
+
+  /** Equal bytes are cut alike, so a node that gives their fingerprint for other blocks is false. */
+  async isContested(stored: Content, written: Content): Promise<boolean> {
+    return stored.link !== undefined && stored.link !== contentLink(written) && this.#isCompact
   }
 
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array> {
@@ -101,13 +118,32 @@ export class PublicSection implements Section {
   }
 
   /** Stages a draft whose entries are stored. */
-  seal(draft: Draft): PublicRef {
+  seal(draft: Draft): PublicRef | Promise<PublicRef> {
+    const { entries } = draft
+    const fits = !(entries instanceof WideEntries) && (!this.#isCompact || entries.size <= LEAF_ENTRIES)
+    return fits ? this.#stage(draft, entries) : this.#levelOf(entries).then((top) => this.#stage(draft, top))
+  }
+
+  async #levelOf(entries: Entries<NodeRef>): Promise<StoredLevel<NodeRef>> {
+    if (!this.#isCompact) return listAll(entries)
+    const store = async (level: StoredLevel<NodeRef>): Promise<ShardLink> => {
+      if (this.blocks.isFull) await this.blocks.flush()
+      await breathe()
+      return stageShard(this.blocks, level)
+    }
+    return entries instanceof WideEntries
+      ? reshard(entries.fork, entries.changes, store)
+      : reshard(new Map(), entries, store)
+  }
+
+  #stage(draft: Draft, entries: StoredLevel<NodeRef>): PublicRef {
     const previous = linksOf(draft.parents)
     const block: PublicBlock<NodeRef> = {
       kind: draft.kind,
       metadata: draft.metadata,
-      entries: draft.entries,
+      entries,
       content: draft.content && contentLink(draft.content),
+      fingerprint: draft.content?.link && (draft.content.fingerprint as Link),
       size: draft.content?.size,
       conflicts: linksOf(draft.conflicts),
       marks: draft.marks,
@@ -126,16 +162,19 @@ export class PublicSection implements Section {
   /** Stages a tree of drafts from the bottom up, which uses them up. */
   async save(ref: NodeRef): Promise<Link> {
     if (!(ref instanceof Draft)) return ref.id as Link
-    const entries = ref.entries as Map<string, NodeRef>
-    const directories: string[] = []
+    const entries = atHand(ref.entries) as Map<string, NodeRef | undefined>
+    const drafts: [string, Draft][] = []
     entries.forEach((entry, name) => {
-      if (!(entry instanceof Draft)) return
-      if (entry.kind === 'file') entries.set(name, this.seal(entry))
-      else directories.push(name)
+      if (entry instanceof Draft) drafts.push([name, entry])
     })
-    for (const name of directories) entries.set(name, this.ref(await this.save(entries.get(name)!)))
-    if (this.blocks.isFull) await this.blocks.flush()
+    for (const [name, draft] of drafts) {
+      entries.set(
+        name,
+        draft.kind === 'file' ? this.#stage(draft, NO_ENTRIES) : this.ref(await this.save(draft)),
+      )
+      if (this.blocks.isFull) await this.blocks.flush()
+    }
     await breathe()
-    return this.seal(ref).id
+    return (await this.seal(ref)).id
   }
 }

@@ -38,6 +38,9 @@ export interface FilePart extends Subgraph {
   readonly size: number
 }
 
+/** Where blocks go, or are only given their links. */
+export type Stager = Pick<Blocks, 'stage'>
+
 export const sum = (numbers: readonly number[]): number => numbers.reduce((total, n) => total + n, 0)
 
 export function decodeUnixfs(bytes: Uint8Array, link: Link): UnixfsBlock {
@@ -69,7 +72,7 @@ function readMessage(message: Uint8Array): Pick<UnixfsBlock, 'type' | 'data' | '
   return { type, data, blockSizes }
 }
 
-export function stageFileNode(blocks: Blocks, parts: readonly FilePart[], data?: Uint8Array): FilePart {
+export function stageFileNode(blocks: Stager, parts: readonly FilePart[], data?: Uint8Array): FilePart {
   const sizes = parts.map(({ size }) => size)
   const size = sum(sizes) + (data?.length ?? 0)
   const fields: Field[] = [[FieldNumber.type, UnixfsType.file]]
@@ -87,11 +90,11 @@ export function stageFileNode(blocks: Blocks, parts: readonly FilePart[], data?:
 }
 
 /** The entries must be in the order of their names' bytes. */
-export function stageDirectory(blocks: Blocks, entries: readonly (readonly [string, Subgraph])[]): Subgraph {
+export function stageDirectory(blocks: Stager, entries: readonly (readonly [string, Subgraph])[]): Subgraph {
   return stage(blocks, [[FieldNumber.type, UnixfsType.directory]], entries)
 }
 
-export function stageSymlink(blocks: Blocks, target: Uint8Array): Subgraph {
+export function stageSymlink(blocks: Stager, target: Uint8Array): Subgraph {
   return stage(
     blocks,
     [
@@ -103,7 +106,7 @@ export function stageSymlink(blocks: Blocks, target: Uint8Array): Subgraph {
 }
 
 function stage(
-  blocks: Blocks,
+  blocks: Stager,
   fields: Field[],
   children: readonly (readonly [string, Subgraph])[],
 ): Subgraph {

@@ -32,6 +32,8 @@ export interface Settings {
   deletes?: DeletePolicy
   /** Keep a plain UnixFS copy of the public tree, for IPFS gateways. */
   pretty?: boolean
+  /** Write in a format in which a change costs about its size. rs-wnfs and release 0.1.0 cannot read it. */
+  compact?: boolean
 }
 
 export interface MoveOptions extends TaskOptions {

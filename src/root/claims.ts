@@ -44,7 +44,8 @@ export async function checkTop(blocks: Blocks, top: Link, path: string, task?: T
   if ((await loadAt(claim, path)).kind === 'file')
     throw withPath(blockError('INVALID_DATA', top, 'is a file, not the top of a section'), path)
   if (!(await claim.lineage()).pure) return
-  await checkClaim({ section, scratch: new PublicSection(new Blocks(blocks.store)), task }, claim, path)
+  const scratch = new PublicSection(new Blocks(blocks.store), (await claim.load()).marks.compact)
+  await checkClaim({ section, scratch, task }, claim, path)
   cache.set(top, true)
 }
 

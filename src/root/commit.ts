@@ -48,8 +48,8 @@ export async function commit(editor: Editor, task?: Task): Promise<Snapshot> {
   const { workspace } = base
   let fields: RootFields = base.root
   const written: WrittenTree[] = []
-  for (const [path, { section, ref }] of editor.finish()) {
-    if (path === PUBLIC) fields = { ...fields, public: await workspace.publicSection.save(ref) }
+  for (const [path, { section, ref }] of await editor.finish()) {
+    if (path === PUBLIC) fields = { ...fields, public: await workspace.sectionFor(fields).save(ref) }
     else if (path === EXCHANGE) fields = { ...fields, exchange: await workspace.publicSection.save(ref) }
     else if (ref instanceof Draft || editor.shares.length > 0)
       written.push({ path, section: section as PrivateSection, ref })
@@ -91,7 +91,7 @@ async function commitPrivate(
     privateLog: await stageLogEntry(keyring, entry, known),
     loggedForest: undefined,
   }
-  return { links, tree: known && treeAfter(known, forest) }
+  return { links, tree: known && treeAfter(known, forest, section.isCompact) }
 }
 
 /** What is written through a mount of one's own folder would be left behind if the same change gave that new keys. */
@@ -134,19 +134,19 @@ async function logParents({ workspace, root }: Snapshot, forced: boolean): Promi
 export async function firstCommit(
   workspace: Workspace,
   metadata: Metadata,
-  { deletes, pretty }: Settings,
+  { deletes, pretty, compact = false }: Settings,
 ): Promise<Snapshot> {
   const applyDeletes = deletes === 'apply'
-  const empty = workspace.publicSection.seal(new Draft({ kind: 'directory', metadata }, [])).id
-  const { written, forest } = await createTree(workspace.blocks, metadata)
+  const empty = await workspace.publicSection.save(new Draft({ kind: 'directory', metadata }, []))
+  const { written, forest } = await createTree(workspace.blocks, metadata, compact)
   workspace.keyrings.set(PRIVATE, written.keyring)
   const privateLog = await stageLogEntry(
     workspace,
     { forest: forest.link, previous: [], forced: false },
     written,
   )
-  const fields = { public: empty, exchange: empty, forest: forest.link, privateLog, applyDeletes }
+  const fields = { public: empty, exchange: empty, forest: forest.link, privateLog, applyDeletes, compact }
   const snapshot = new Snapshot(workspace, await finishRoot(workspace, fields, [], pretty))
-  snapshot.adopt(treeAfter(written, forest))
+  snapshot.adopt(treeAfter(written, forest, compact))
   return snapshot
 }

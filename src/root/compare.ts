@@ -92,7 +92,7 @@ async function comparePrivate(blocks: Blocks, local: Root, remote: Root, task: T
 }
 
 function hasSettingsOf(root: Root, other: Root): boolean {
-  return (root.applyDeletes || !other.applyDeletes) && (Boolean(root.pretty) || !other.pretty)
+  return (['applyDeletes', 'pretty', 'compact'] as const).every((setting) => root[setting] || !other[setting])
 }
 
 function orderOf(localContains: boolean, remoteContains: boolean): Order {

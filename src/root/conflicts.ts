@@ -101,7 +101,7 @@ export async function resolveConflict(editor: Editor, path: Path, choice: Choice
   let outcome: Outcome = found.node
   if (choice instanceof Input) {
     const file = found.node.kind === 'file' ? found : hidden[0]
-    outcome = rewritten(file.node, await choice.store(found.section, task), editor.now())
+    outcome = rewritten(file.node, await choice.store(found.section, task, file.node.content), editor.now())
   } else if (choice !== 'both' && choice !== shown.ref.id) {
     outcome = replacedBy(found, choice, hidden)
   }

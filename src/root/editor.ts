@@ -2,6 +2,7 @@
 import { pathError } from '../blocks/errors.ts'
 import { type Metadata, sameMetadata } from '../tree/metadata.ts'
 import { Draft, isOpen } from '../tree/draft.ts'
+import { atHand, sameEntries } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import type { Subtree } from '../tree/section.ts'
 import type { ForestPair } from '../private/forest/forest.ts'
@@ -82,7 +83,7 @@ export class Editor implements Trees {
         : new Draft({ kind: 'directory', metadata: this.timestamps() }, [])
       if (directory.marks.time !== time) directory.marks = { ...directory.marks, time }
       const name = path.names[depth]
-      directory.setEntry(name, place(directory.entries.get(name), depth + 1))
+      directory.setEntry(name, place(atHand(directory.entries).get(name), depth + 1))
       return directory
     }
     this.#edited.set(topPath, { section, ref: place(this.#edited.get(topPath)?.ref, 0)! })
@@ -95,28 +96,41 @@ export class Editor implements Trees {
   }
 
   /** The trees that were written to, with every draft that ended up as it began replaced by its original. */
-  finish(): Map<string, Subtree> {
-    return new Map(
-      Array.from(this.#edited, ([top, { section, ref }]) => [top, { section, ref: withoutNoOps(ref) }]),
-    )
+  async finish(): Promise<Map<string, Subtree>> {
+    const trees = new Map<string, Subtree>()
+    for (const [top, { section, ref }] of this.#edited)
+      trees.set(top, { section, ref: isOpen(ref) ? await withoutNoOps(ref) : ref })
+    return trees
   }
 }
 
-function withoutNoOps(ref: NodeRef): NodeRef {
-  if (!isOpen(ref)) return ref
-  const { base } = ref
-  let isSame = base !== undefined && base.entries.size === ref.entries.size
-  ref.entries.forEach((entry, name) => {
-    const settled = withoutNoOps(entry)
-    if (settled !== entry) ref.setEntry(name, settled)
-    isSame &&=
-      settled === base!.entries.get(name) ||
-      (!(settled instanceof Draft) && settled.id === base!.entries.get(name)?.id)
+async function withoutNoOps(draft: Draft): Promise<NodeRef> {
+  const edited: [string, Draft][] = []
+  atHand(draft.entries).forEach((entry, name) => {
+    if (isOpen(entry) && (entry.base || entry.kind === 'directory')) edited.push([name, entry])
   })
-  if (!base || !isSame || ref.marks.forced || ref.conflicts.length !== base.conflicts.length) return ref
-  if (ref.content?.fingerprint !== base.content?.fingerprint || ref.mends) return ref
+  let hasChanged = false
+  for (const [name, entry] of edited) {
+    const settled = await withoutNoOps(entry)
+    if (settled === entry) hasChanged = true
+    else draft.setEntry(name, settled)
+  }
+  return !hasChanged && (await isAsItBegan(draft)) ? draft.parents[0] : draft
+}
+
+async function isAsItBegan({
+  base,
+  marks,
+  conflicts,
+  content,
+  mends,
+  metadata,
+  entries,
+}: Draft): Promise<boolean> {
+  if (!base || marks.forced || mends || conflicts.length !== base.conflicts.length) return false
+  if (content?.fingerprint !== base.content?.fingerprint) return false
   // Content that was written and then written back differs in its time alone.
-  const metadata =
-    ref.content === base.content ? ref.metadata : { ...ref.metadata, modified: base.metadata.modified }
-  return sameMetadata(metadata, base.metadata) ? ref.parents[0] : ref
+  const own = content === base.content ? metadata : { ...metadata, modified: base.metadata.modified }
+  const isSame = (a: NodeRef, b: NodeRef): boolean => a === b || (!(a instanceof Draft) && a.id === b.id)
+  return sameMetadata(own, base.metadata) && sameEntries(entries, base.entries, isSame)
 }

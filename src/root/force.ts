@@ -45,7 +45,8 @@ export async function forceOver(
   const forced = new Draft(await ours.load(), [ours, ...others])
   forced.marks = { forced: true, time: now() }
   const all = [base.root, ...overridden]
-  const fields = { ...(await mergeAroundPublic(workspace, all, task)), public: publicSection.seal(forced).id }
+  const around = await mergeAroundPublic(workspace, all, task)
+  const fields = { ...around, public: (await workspace.sectionFor(around).seal(forced)).id }
   const united = base.movedTo(await finishRoot(workspace, fields, all))
   if (!canWritePrivate) return united
 

@@ -27,9 +27,9 @@ export class Input {
     this.isStream = !this.#copy
   }
 
-  store(section: Section, task: Task): Promise<Content> {
+  store(section: Section, task: Task, earlier?: Content): Promise<Content> {
     const bytes = this.#copy ?? byteChunks(this.#stream!, task.signal)
-    return (this.#content ??= section.writeContent(bytes, task))
+    return (this.#content ??= section.writeContent(bytes, task, earlier))
   }
 }
 

@@ -105,7 +105,10 @@ async function mergeWithoutKeys(
   const around = await mergeAroundPublic(workspace, roots, task, report)
   const applyDeletes = deletes ? deletes === 'apply' : around.applyDeletes
   const rules = { applyDeletes, oneOff: applyDeletes !== around.applyDeletes, task }
-  const merged = { ...around, public: await mergeSection(workspace, roots, 'public', rules, report) }
+  const merged = {
+    ...around,
+    public: await mergeSection(workspace, roots, 'public', { ...rules, compact: around.compact }, report),
+  }
   return { united: base.movedTo(await finishRoot(workspace, merged, roots)), rules, report }
 }
 
@@ -141,16 +144,18 @@ export async function mergeAroundPublic(
     ),
     loggedForest: loggedForest === forest ? undefined : loggedForest,
     applyDeletes: roots.some((root) => root.applyDeletes),
+    compact: roots.some((root) => root.compact),
   }
 }
 
 async function mergeSection(
-  { publicSection }: Workspace,
+  workspace: Workspace,
   roots: readonly Root[],
   name: 'public' | 'exchange',
   rules: MergeRules,
   report?: MergeReport,
 ): Promise<Link> {
+  const publicSection = workspace.sectionFor({ compact: rules.compact === true })
   const tops = roots.map((root) => publicSection.ref(root[name]))
   const path = name === 'public' ? PUBLIC : EXCHANGE
   for (const top of tops.some(({ id }) => id !== tops[0].id) ? tops : []) {

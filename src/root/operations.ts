@@ -7,7 +7,7 @@ import { sameApartFromTimes, sameMetadata, setValue } from '../tree/metadata.ts'
 import { Draft, isOpen } from '../tree/draft.ts'
 import type { Content, NodeRef, TreeNode } from '../tree/node.ts'
 import type { Section, Subtree } from '../tree/section.ts'
-import { checkFits, countEntries, depthOf, loadAt } from '../tree/walk.ts'
+import { checkFits, countEntries, depthOf, listAt, loadAt } from '../tree/walk.ts'
 import type { MetadataPatch, MoveOptions } from './api.ts'
 import { conflictsBelow } from './conflicts.ts'
 import type { Editor } from './editor.ts'
@@ -31,7 +31,7 @@ export async function writeFile(
   if (found?.node.kind === 'directory') throw pathError('NOT_A_FILE', path.text, 'is a directory')
   const metadata = patched(found?.node.metadata ?? editor.timestamps(), patch, path.text)
   if (found || isSymlink) setValue(metadata, 'symlink', isSymlink || undefined)
-  const content = await input.store(section, task)
+  const content = await input.store(section, task, found?.node.content)
   if (!found) return editor.put(trail, new Draft({ kind: 'file', metadata, content }, []))
 
   const isSame = await hasContent(section, found.node, content)
@@ -58,7 +58,7 @@ async function hasContent(
   try {
     return (
       (await sameContent(section, file.content!, content, from)) &&
-      !(await section.isContested?.(file.content!))
+      !(await section.isContested?.(file.content!, content))
     )
   } catch {
     return false
@@ -176,13 +176,16 @@ export async function mirror(
   const { content } = wanted
   if (content) {
     if (isSame && (await hasContent(into, old!, content, from))) return current!
-    draft.content = isShared ? content : await into.writeContent(from.readContent(content, 0, Infinity), task)
+    draft.content = isShared
+      ? content
+      : await into.writeContent(from.readContent(content, 0, Infinity), task, old?.content)
     if (time !== undefined) draft.metadata = { ...wanted.metadata, modified: time }
     return draft
   }
-  isSame &&= old!.entries.size === wanted.entries.size
-  for (const [name, entry] of wanted.entries) {
-    const oldChild = old?.entries.get(name)
+  const [wantedEntries, oldEntries] = [await listAt(wanted, path), old && (await listAt(old, path))]
+  isSame &&= oldEntries!.size === wantedEntries.size
+  for (const [name, entry] of wantedEntries) {
+    const oldChild = oldEntries?.get(name)
     const child = await mirror(how, oldChild, entry, `${path}/${name}`)
     draft.setEntry(name, child)
     isSame &&= child === oldChild

@@ -91,7 +91,8 @@ export async function follow(trees: Trees, path: Path): Promise<Trail> {
     let last: Located = { ref: top, node: top.loadNow?.() ?? (await top.load()) }
     const chain = [last]
     for (const name of path.names) {
-      const ref = last.node.entries.get(name)
+      const entry = last.node.entries.get(name)
+      const ref = entry instanceof Promise ? await entry : entry
       if (!ref) return { path, section, chain, found: undefined }
       chain.push((last = { ref, node: ref.loadNow?.() ?? (await ref.load()) }))
     }

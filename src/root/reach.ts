@@ -33,6 +33,7 @@ const ROLE_BITS: Record<Role, number> = {
   hamt: 64,
   opaque: 128,
   extra: 256,
+  shard: 512,
 }
 
 /**

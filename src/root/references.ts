@@ -5,15 +5,27 @@ import { decodeLogEntry } from '../history/log.ts'
 import { forestLinks } from '../private/forest/forest.ts'
 import { decodeDagPb } from '../public/dag-pb.ts'
 import { decodePublicBlock } from '../public/node.ts'
+import { decodeShard } from '../public/shard.ts'
 import { decodeUnixfs } from '../public/unixfs.ts'
+import { isFork, type StoredLevel } from '../tree/shards.ts'
 import { decodeRoot } from './root-block.ts'
 
 /**
  * What a block is to the block that links to it, and so how it is read. A `node` is a public file
- * or directory, `content` a public file's bytes, `opaque` a ciphertext, and `extra` whatever else
+ * or directory, `shard` a part of one, `content` a public file's bytes, `opaque` a ciphertext, and `extra` whatever else
  * Nest hangs off its root. One block can be reached in several roles.
  */
-export type Role = 'root' | 'node' | 'content' | 'pretty' | 'log' | 'forest' | 'hamt' | 'opaque' | 'extra'
+export type Role =
+  | 'root'
+  | 'node'
+  | 'shard'
+  | 'content'
+  | 'pretty'
+  | 'log'
+  | 'forest'
+  | 'hamt'
+  | 'opaque'
+  | 'extra'
 
 export interface Reference {
   link: Link
@@ -22,6 +34,8 @@ export interface Reference {
   history?: true
   /** The path segment that the link adds. */
   name?: string
+  /** A shard's place among its neighbours. */
+  slot?: number
 }
 
 /** Whether a block is known to link to nothing without being read. */
@@ -41,6 +55,8 @@ export function references(role: Role, link: Link, bytes: Uint8Array): Reference
       return ofRoot(link, bytes)
     case 'node':
       return ofNode(link, bytes)
+    case 'shard':
+      return ofLevel(decodeShard(bytes, link))
     case 'content':
       return current('content', decodeUnixfs(bytes, link).links)
     case 'log': {
@@ -74,10 +90,15 @@ function ofRoot(link: Link, bytes: Uint8Array): Reference[] {
 function ofNode(link: Link, bytes: Uint8Array): Reference[] {
   const { entries, content, previous, mergeHistory = [], conflicts } = decodePublicBlock(bytes, link)
   return [
-    ...Array.from(entries, ([name, entry]): Reference => ({ link: entry, role: 'node', name })),
+    ...ofLevel(entries),
     ...current('content', content ? [content] : []),
     ...earlier('node', [...previous, ...mergeHistory, ...conflicts]),
   ]
+}
+
+function ofLevel(level: StoredLevel<Link>): Reference[] {
+  if (!isFork(level)) return Array.from(level, ([name, link]) => ({ link, role: 'node', name }))
+  return level.flatMap((shard, slot) => (shard ? [{ link: shard.id as Link, role: 'shard', slot }] : []))
 }
 
 /** In UnixFS only a directory names its links, so a link without a name leads into a file. */

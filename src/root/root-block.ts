@@ -35,7 +35,7 @@ export function decodeRoot(bytes: Uint8Array, link: Link): Root {
   if (codecOf(link) === DAG_PB) return decodeNestRoot(bytes, link)
   return decodeCbor(bytes, link, WHAT, (value) => {
     const fields = asMap(value, 'the block')
-    checkVersion(fields.get('version'), '1.0')
+    const compact = checkVersion(fields.get('version'), '1.0', '2.0') === '2.0'
     if (codecOf(link) !== DAG_CBOR) throw new TypeError('its codec should be dag-cbor')
     if (fields.has('deletes') && fields.get('deletes') !== 'apply')
       throw new TypeError('deletes should be "apply"')
@@ -48,6 +48,7 @@ export function decodeRoot(bytes: Uint8Array, link: Link): Root {
       loggedForest: optional(fields.get('loggedForest'), 'loggedForest', asLink),
       pretty: optional(fields.get('pretty'), 'pretty', asLink),
       applyDeletes: fields.has('deletes'),
+      compact,
       extraLinks: [],
     }
   })
@@ -67,6 +68,7 @@ function decodeNestRoot(bytes: Uint8Array, link: Link): Root {
       link,
       ...sections,
       applyDeletes: false,
+      compact: false,
       extraLinks: [...links.values()],
       versionLink: links.get('version'),
     }
@@ -82,7 +84,8 @@ export function samePrivate(a: PrivateLinks, b: PrivateLinks): boolean {
     a.forest === b.forest &&
     a.privateLog === b.privateLog &&
     a.loggedForest === b.loggedForest &&
-    a.applyDeletes === b.applyDeletes
+    a.applyDeletes === b.applyDeletes &&
+    a.compact === b.compact
   )
 }
 
@@ -90,13 +93,17 @@ const writer = new CborWriter()
 
 /** The keys are written in canonical order. */
 export function stageRoot(blocks: Blocks, fields: RootFields): Root {
-  const { exchange, forest, pretty, privateLog, loggedForest, applyDeletes } = fields
+  const { exchange, forest, pretty, privateLog, loggedForest, applyDeletes, compact } = fields
   writer.map(4 + [pretty, applyDeletes, privateLog, loggedForest].filter(Boolean).length)
   writer.text('forest').link(forest)
   if (pretty) writer.text('pretty').link(pretty)
   writer.text('public').link(fields.public)
   if (applyDeletes) writer.text('deletes').text('apply')
-  writer.text('version').text('1.0.0').text('exchange').link(exchange)
+  writer
+    .text('version')
+    .text(compact ? '2.0.0' : '1.0.0')
+    .text('exchange')
+    .link(exchange)
   if (privateLog) writer.text('privateLog').link(privateLog)
   if (loggedForest) writer.text('loggedForest').link(loggedForest)
   const link = blocks.stage(DAG_CBOR, writer.take())
@@ -109,6 +116,7 @@ export function stageRoot(blocks: Blocks, fields: RootFields): Root {
     privateLog,
     loggedForest,
     applyDeletes,
+    compact,
     extraLinks: [],
   }
 }

@@ -12,7 +12,9 @@ import { type Root, samePrivate } from './root-block.ts'
 /** What all versions of one open file system share. */
 export class Workspace {
   readonly blocks: Blocks
+  /** Reads both formats, and writes the default one. */
   readonly publicSection: PublicSection
+  readonly #compactSection: PublicSection
   /** The keys to trees in this file system's forest, by top: `/private` and mounts. */
   readonly keyrings = new Map<string, Keyring>()
   /** Mounted trees of other file systems, by top. */
@@ -21,6 +23,12 @@ export class Workspace {
   constructor(blocks: Blocks) {
     this.blocks = blocks
     this.publicSection = new PublicSection(blocks)
+    this.#compactSection = new PublicSection(blocks, true)
+  }
+
+  /** The section that writes `/public` under a root's settings. `/exchange` always has the default format. */
+  sectionFor({ compact }: { compact: boolean }): PublicSection {
+    return compact ? this.#compactSection : this.publicSection
   }
 }
 
@@ -54,7 +62,8 @@ export class Snapshot implements Trees {
 
   tree(top: string): Subtree | Promise<Subtree> {
     const { publicSection: section, foreign } = this.workspace
-    if (top === PUBLIC) return { section, ref: section.ref(this.root.public) }
+    if (top === PUBLIC)
+      return { section: this.workspace.sectionFor(this.root), ref: section.ref(this.root.public) }
     if (top === EXCHANGE) return { section, ref: section.ref(this.root.exchange) }
     return foreign.get(top) ?? this.privateTree(top)
   }

@@ -9,6 +9,8 @@ export interface HistoryShape {
   section?: Section
   /** By default either. */
   deletes?: DeletePolicy
+  /** With `'switch'`, one or two replicas switch it on along the way. By default any of the three. */
+  compact?: boolean | 'switch'
   /** Default 100. */
   maxSteps?: number
 }
@@ -72,13 +74,24 @@ function steps(replicas: string[], maxSteps: number): fc.Arbitrary<Step[]> {
     .map(([past, rest]) => [...past.map((what) => ({ replica: 'A', ...what })), ...rest])
 }
 
-function history({ section, deletes, maxSteps = 100 }: HistoryShape = {}): fc.Arbitrary<History> {
-  return fc.record({
+function history({ section, deletes, compact, maxSteps = 100 }: HistoryShape = {}): fc.Arbitrary<History> {
+  const plain = fc.record({
     section: section ? fc.constant(section) : fc.constantFrom<Section>('public', 'private'),
     deletes: deletes ? fc.constant(deletes) : fc.constantFrom<DeletePolicy>('resurrect', 'apply'),
     ticks: fc.constantFrom(true, true, true, false),
     steps: fc.oneof(...[2, 3, 4].map((count) => steps(REPLICAS.slice(0, count), maxSteps))),
   })
+  const format = compact === undefined ? fc.constantFrom(false, false, true, 'switch') : fc.constant(compact)
+  return fc
+    .tuple(plain, format, fc.array(fc.nat(), { minLength: 1, maxLength: 2 }))
+    .map(([drawn, chosen, picks]) => {
+      if (chosen !== 'switch') return chosen ? { ...drawn, compact: true } : drawn
+      const isPicked = (index: number): boolean => picks.some((pick) => pick % drawn.steps.length === index)
+      return {
+        ...drawn,
+        steps: drawn.steps.map((step, index) => (isPicked(index) ? { ...step, compact: true } : step)),
+      }
+    })
 }
 
 /** Generators for fast-check: relative paths, operations on them, and histories of two to four replicas. */

@@ -38,6 +38,10 @@ export async function checkHistories<Store extends Blockstore>(
     ['undefined', 'function'].includes(typeof options.blockstore),
     '`blockstore` must be a function that makes a store',
   )
+  expectOption(
+    [undefined, false, true, 'switch'].includes(options.compact),
+    "`compact` must be true, false or 'switch'",
+  )
   expectShape({ section: section ?? 'public', deletes: deletes ?? 'apply' })
 
   let failure: Failure | undefined

@@ -72,9 +72,9 @@ interface Blank {
 }
 
 /** Making a key costs more than a short public history does, so all histories start from one blank file system. */
-const blanks: Partial<Record<DeletePolicy, Promise<Blank>>> = {}
+const blanks: Record<string, Promise<Blank>> = {}
 
-async function makeBlank(deletes: DeletePolicy): Promise<Blank> {
+async function makeBlank(deletes: DeletePolicy, compact: boolean): Promise<Blank> {
   const store = new MemoryBlockstore()
   const blocks: Block[] = []
   const blockstore: Blockstore = {
@@ -85,12 +85,15 @@ async function makeBlank(deletes: DeletePolicy): Promise<Blank> {
       store.put(cid, bytes)
     },
   }
-  const { root, key } = await FileSystem.create({ blockstore, deletes, now: new Clock().now })
+  const { root, key } = await FileSystem.create({ blockstore, deletes, compact, now: new Clock().now })
   return { blocks, root, key }
 }
 
-async function setStage({ section, deletes, ticks }: History, blockstore: Blockstore): Promise<Stage> {
-  const blank = await (blanks[deletes] ??= makeBlank(deletes))
+async function setStage(
+  { section, deletes, ticks, compact = false }: History,
+  blockstore: Blockstore,
+): Promise<Stage> {
+  const blank = await (blanks[`${deletes} ${compact}`] ??= makeBlank(deletes, compact))
   for (const { cid, bytes } of blank.blocks) await blockstore.put(cid, new Uint8Array(bytes))
   const key = section === 'private' ? blank.key : undefined
   const clock = new Clock(ticks)
@@ -106,7 +109,7 @@ async function setStage({ section, deletes, ticks }: History, blockstore: Blocks
     clock,
     hasReturned: false,
   }
-  const replica = new Replica(setting, fs, { root: fs.root, heads: [first], tree: first.tree })
+  const replica = new Replica(setting, fs, { root: fs.root, heads: [first], tree: first.tree, compact })
   return { setting, replicas: new Map([['A', replica]]) }
 }
 
@@ -121,10 +124,11 @@ async function playStep(
   const origin = replicas.get(step.replica) ?? replicas.get('A')!
   const fitted = step.type === 'merge' ? fitMerge(stage, step) : fit(origin.state.tree, step)
   if (!fitted) return
-  played.push({ ...fitted, replica: step.replica })
+  played.push({ ...fitted, replica: step.replica, ...(step.compact && { compact: true }) })
   stage.setting.clock.step()
   if (!replicas.has(step.replica)) replicas.set(step.replica, await origin.copy())
   const replica = replicas.get(step.replica)!
+  if (step.compact) await replica.switchToCompact()
   if (fitted.type !== 'merge') return replica.perform(fitted, contentOf(played.length - 1))
 
   const { from, ago = 0, mode } = fitted

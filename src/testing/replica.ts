@@ -21,7 +21,7 @@ import { expectMerged, expectReport } from './merge-properties.ts'
 import { newestOf, type Version, versionOn } from './model.ts'
 import { expectSameRoot, type State, type World } from './root-properties.ts'
 import { type Operation, Violation } from './story.ts'
-import { expectTree, LABEL_PREFIX, observe, type Tree, valueOf } from './tree.ts'
+import { expectTree, LABEL_PREFIX, observe, PADDING, type Tree, valueOf } from './tree.ts'
 
 export interface Setting extends World {
   deletes: DeletePolicy
@@ -76,7 +76,10 @@ export class Replica {
         return this.#recordDecisions(before, [decision])
       }
       case 'write':
-        await fs.write(at(operation.path), content)
+        await fs.write(
+          at(operation.path),
+          before.compact && /[0-2]$/.test(content) ? content + PADDING : content,
+        )
         break
       case 'setMetadata':
         await fs.setMetadata(at(operation.path), { [LABEL_PREFIX + content]: true })
@@ -89,6 +92,16 @@ export class Replica {
         await fs[operation.type](at(operation.path))
     }
     await this.#record(before, [effectOf(before.tree, operation, content)], await this.#observe())
+  }
+
+  /** A public merge gets a version on top, or the next merge would write it again in the new format. */
+  async switchToCompact(): Promise<void> {
+    const before = this.state
+    await this.#fs.configure({ compact: true })
+    const tree = await this.#observe()
+    if (this.#setting.section === 'public' && before.heads.length > 1) return this.#record(before, [], tree)
+    expectTree('a setting changes no file', tree, before.tree)
+    if (!before.compact) this.states.push({ ...before, root: this.#fs.root, compact: true })
   }
 
   async merge(others: State[], { keyless = false } = {}): Promise<void> {
@@ -146,14 +159,19 @@ export class Replica {
     const { root } = fs
     const tree = await this.#observe(fs)
     const heads = newestOf(inputs.flatMap((input) => input.heads))
-    const complete = inputs.find((input) => heads.every((head) => input.heads.includes(head)))
+    const compact = inputs.some((input) => input.compact)
+    if (fs.settings.compact !== compact)
+      throw new Violation('a merge has the settings of all its inputs', 'compact differs')
+    const withAll = inputs.filter((input) => heads.every((head) => input.heads.includes(head)))
+    const complete = withAll.find((input) => input.compact === compact) ?? withAll.at(0)
     if (!complete) {
       if (expectMerged(tree, heads, this.#setting)) this.#setting.hasReturned = true
       await this.#register(fs, heads)
-      return { root, heads, tree }
+      return { root, heads, tree, compact }
     }
+    expectTree('replicas with the same versions see the same', tree, complete.tree)
+    if (complete.compact !== compact) return { root, heads: await this.#register(fs, heads), tree, compact }
     expectSameRoot('a merge with nothing new to join makes no version', root, complete.root)
-    expectTree('replicas at one root see the same', tree, complete.tree)
     return complete
   }
 
@@ -209,7 +227,7 @@ export class Replica {
     if (twin.past.size !== version.past.size || !before.heads.every((head) => twin.past.has(head))) {
       throw new Violation('a change makes a new version', 'its CID is that of one with another past')
     }
-    this.states.push({ root, heads: [twin], tree: twin.tree })
+    this.states.push({ root, heads: [twin], tree: twin.tree, compact: this.#fs.settings.compact })
   }
 }
 

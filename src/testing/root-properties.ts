@@ -10,6 +10,7 @@ export interface State {
   root: CID
   heads: Version[]
   tree: Tree
+  compact: boolean
 }
 
 export interface World {
@@ -46,7 +47,11 @@ export async function expectComparison(world: World, local: State, remote: State
   const [ours, theirs] = [pastOf(local.heads), pastOf(remote.heads)]
   const common = [...ours].filter((version) => theirs.has(version))
   const [hasTheirs, hasOurs] = [common.length === theirs.size, common.length === ours.size]
-  const expected: Order = hasTheirs ? (hasOurs ? 'InSync' : 'Ahead') : hasOurs ? 'Behind' : 'DivergedAt'
+  const expected = orderOf(hasTheirs, hasOurs)
+  const ofRoot = orderOf(
+    hasTheirs && local.compact >= remote.compact,
+    hasOurs && remote.compact >= local.compact,
+  )
 
   const property = 'the comparator agrees with brute-force ancestry'
   const { order, sections } = await compare(world.blockstore, local.root, remote.root)
@@ -54,7 +59,7 @@ export async function expectComparison(world: World, local: State, remote: State
     ['the root', order],
     ...Object.entries(sections).map(([key, value]) => [key, value.order]),
   ]) {
-    const wanted = name === 'the root' || name === world.section ? expected : 'InSync'
+    const wanted = name === 'the root' ? ofRoot : name === world.section ? expected : 'InSync'
     if (found !== wanted) throw new Violation(property, `it calls ${name} ${found} instead of ${wanted}`)
   }
   if (expected !== 'DivergedAt') return
@@ -72,6 +77,10 @@ export async function expectComparison(world: World, local: State, remote: State
       `its ${bases.length} bases do not stand for the ${best.length} best common ancestors`,
     )
   }
+}
+
+function orderOf(hasTheirs: boolean, hasOurs: boolean): Order {
+  return hasTheirs ? (hasOurs ? 'InSync' : 'Ahead') : hasOurs ? 'Behind' : 'DivergedAt'
 }
 
 export async function expectDiff({ blockstore, section, key }: World, from: State, to: State): Promise<void> {

@@ -1,5 +1,5 @@
 /** Cuts a failing history down to a story that a person can follow. */
-import { type History, tell } from './story.ts'
+import { type History, type Step, tell } from './story.ts'
 
 /** `replay` gives the failure of a history, with the steps as they were played, or nothing if it passes. */
 export async function shrink<Failure extends { history: History }>(
@@ -19,16 +19,20 @@ export async function shrink<Failure extends { history: History }>(
           await attempt(shortest.history.steps.toSpliced(start, count))
     }
     for (const index of shortest.history.steps.keys())
-      for (const steps of withPlainerMerge(shortest.history, index)) await attempt(steps)
+      for (const steps of withPlainerStep(shortest.history, index)) await attempt(steps)
   }
   return shortest
 }
 
-function withPlainerMerge(history: History, index: number): History['steps'][] {
+function withPlainerStep(history: History, index: number): History['steps'][] {
   const step = history.steps.at(index)
-  if (step?.type !== 'merge') return []
-  return [{ mode: undefined }, { ago: 0 }, ...step.from.map((name) => ({ from: [name] }))]
-    .map((change) => history.steps.with(index, { ...step, ...change }))
+  if (!step) return []
+  const merges =
+    step.type === 'merge'
+      ? [{ mode: undefined }, { ago: 0 }, ...step.from.map((name) => ({ from: [name] }))]
+      : []
+  return [{ compact: undefined }, ...merges]
+    .map((change) => history.steps.with(index, { ...step, ...change } as Step))
     .filter((steps) => weight({ ...history, steps }) < weight(history))
 }
 

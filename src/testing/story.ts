@@ -23,8 +23,8 @@ export interface MergeStep {
   mode?: 'keyless' | 'ours' | 'theirs' | 'newest' | 'keepBoth'
 }
 
-/** What one replica does next. */
-export type Step = (Operation | MergeStep) & { replica: string }
+/** What one replica does next. With `compact`, it switches that setting on first. */
+export type Step = (Operation | MergeStep) & { replica: string; compact?: boolean }
 
 /** Replica `A` starts empty. Any other starts, at its first step, as a copy of `A` as it is then. */
 export interface History {
@@ -32,6 +32,8 @@ export interface History {
   deletes: DeletePolicy
   /** Whether each step is a second later than the last. By default the clock stands still. */
   ticks?: boolean
+  /** Whether the file system has that setting from the start. */
+  compact?: boolean
   steps: Step[]
 }
 
@@ -40,12 +42,11 @@ export function contentOf(stepIndex: number): string {
   return `v${stepIndex + 1}`
 }
 
-export function tell({ section, deletes, ticks, steps }: History): string {
-  const lines = steps.map((step, index) => `${String(index + 1).padStart(4)}. ${step.replica} ${deed(step)}`)
-  return [
-    `In /${section} with deletes: '${deletes}'${ticks ? ' and a clock that ticks' : ''} (step n writes "vn"):`,
-    ...lines,
-  ].join('\n')
+export function tell({ section, deletes, ticks, compact, steps }: History): string {
+  const line = (step: Step, index: number): string =>
+    `${String(index + 1).padStart(4)}. ${step.replica} ${step.compact ? 'compact ' : ''}${deed(step)}`
+  const settings = `deletes: '${deletes}'${compact ? ', compact' : ''}${ticks ? ' and a clock that ticks' : ''}`
+  return [`In /${section} with ${settings} (step n writes "vn"):`, ...steps.map(line)].join('\n')
 }
 
 function deed(step: Step): string {

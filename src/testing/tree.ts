@@ -6,6 +6,9 @@ import { Violation } from './story.ts'
 export const DIRECTORY = '(directory)'
 export const LABEL_PREFIX = 'label-'
 
+/** Follows some contents, so that they are too long to be stored inside a compact node. */
+export const PADDING = '.'.repeat(600)
+
 export interface Item {
   /** What the path shows, then the other versions in its conflict, if it has one. */
   values: string[]
@@ -40,7 +43,9 @@ export function pathsWithin(tree: Tree, top: string): string[] {
 }
 
 export async function valueOf(version: { type: string; read(): Promise<Uint8Array> }): Promise<string> {
-  return version.type === 'directory' ? DIRECTORY : new TextDecoder().decode(await version.read())
+  return version.type === 'directory'
+    ? DIRECTORY
+    : new TextDecoder().decode(await version.read()).replace(PADDING, '')
 }
 
 /** All that a user can see below `top`: entries, contents, labels and conflicting versions. */

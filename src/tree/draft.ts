@@ -1,6 +1,7 @@
 /** Nodes that exist only in memory: edits before their commit, and merges before they are stored. */
 import type { Link } from '../blocks/link.ts'
 import type { Lineage } from '../history/graph.ts'
+import { atHand, editableCopy, type EditableEntries, type Entries } from './entries.ts'
 import { NO_MARKS } from './marks.ts'
 import type { Metadata } from './metadata.ts'
 import type { Content, Kind, NodeRef, TreeNode } from './node.ts'
@@ -16,7 +17,7 @@ export class Draft implements NodeRef, TreeNode {
   id = `draft ${draftCount++}`
   kind: Kind
   metadata: Metadata
-  entries: ReadonlyMap<string, NodeRef>
+  entries: Entries<NodeRef>
   content: Content | undefined
   conflicts: readonly NodeRef[]
   marks = NO_MARKS
@@ -36,7 +37,7 @@ export class Draft implements NodeRef, TreeNode {
   base: TreeNode | undefined
   /** Whether it was given anew the very content that its node claimed to have. */
   mends = false
-  #ownEntries: Map<string, NodeRef> | undefined
+  #ownEntries: EditableEntries<NodeRef> | undefined
 
   constructor(node: Pick<TreeNode, 'kind' | 'metadata'> & Partial<TreeNode>, parents: readonly NodeRef[]) {
     this.kind = node.kind
@@ -61,7 +62,7 @@ export class Draft implements NodeRef, TreeNode {
   }
 
   setEntry(name: string, entry: NodeRef | undefined): void {
-    if (this.entries !== this.#ownEntries) this.entries = this.#ownEntries = new Map(this.entries)
+    if (this.entries !== this.#ownEntries) this.entries = this.#ownEntries = editableCopy(this.entries)
     if (entry) this.#ownEntries!.set(name, entry)
     else this.#ownEntries!.delete(name)
   }
@@ -69,9 +70,8 @@ export class Draft implements NodeRef, TreeNode {
   /** A copy that can be edited apart from this one. */
   clone(): Draft {
     const copy = Object.assign(new Draft(this, this.parents), this, { id: `draft ${draftCount++}` })
-    copy.entries = new Map(
-      Array.from(this.entries, ([name, entry]) => [name, isOpen(entry) ? entry.clone() : entry]),
-    )
+    copy.entries = copy.#ownEntries = editableCopy(this.entries)
+    for (const [name, entry] of atHand(this.entries)) if (isOpen(entry)) copy.setEntry(name, entry.clone())
     return copy
   }
 

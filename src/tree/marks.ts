@@ -8,6 +8,8 @@ export interface Marks {
   readonly resolved?: boolean
   /** A directory that was merged under `deletes: 'apply'`. */
   readonly applyDeletes?: boolean
+  /** A public directory that was merged under `compact`. */
+  readonly compact?: boolean
   /**
    * A node that a merge made and nobody edited, though it is no function of its parents alone. With `'tree'` it
    * may hold what none of them had, so release 0.1.0, which knows only `true`, has to take it for an edit.
@@ -28,6 +30,7 @@ export function readMarks(fields: Map<string, unknown>): Marks {
     mergedText: fields.get('mergedText') === true,
     resolved: fields.get('resolved') === true,
     applyDeletes: fields.get('deletes') === 'apply',
+    compact: fields.get('compact') === true,
   }
 }
 

@@ -1,5 +1,7 @@
 /** A file or directory as both sections present it, and a reference to one version of it. */
+import type { Link } from '../blocks/link.ts'
 import type { VersionRef } from '../history/graph.ts'
+import type { Entries } from './entries.ts'
 import type { Marks } from './marks.ts'
 import type { Metadata } from './metadata.ts'
 
@@ -9,6 +11,8 @@ export type Kind = 'file' | 'directory'
 export interface Content {
   /** Equal fingerprints mean equal bytes. */
   readonly fingerprint: string
+  /** The CID of public content, where that is not its fingerprint, which is then only its writer's word. */
+  readonly link?: Link
   /** Known for what we wrote. Between two such contents, different fingerprints mean different bytes. */
   readonly size: number | undefined
 }
@@ -16,7 +20,7 @@ export interface Content {
 export interface TreeNode {
   readonly kind: Kind
   readonly metadata: Metadata
-  readonly entries: ReadonlyMap<string, NodeRef>
+  readonly entries: Entries<NodeRef>
   readonly content: Content | undefined
   /** File versions that lost to this node in a merge, and stay listed until someone decides. */
   readonly conflicts: readonly NodeRef[]

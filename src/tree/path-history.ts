@@ -4,8 +4,9 @@
  */
 import { breathe, type Task } from '../blocks/task.ts'
 import { hasId, type Lineage, nearestAncestor, sameIds } from '../history/graph.ts'
+import { type Entries, listUnshared } from './entries.ts'
 import { sortNames } from './names.ts'
-import type { NodeRef, TreeNode } from './node.ts'
+import type { NodeRef } from './node.ts'
 import { originsOf } from './origins.ts'
 
 /** A version of the directory, and the name that the file had in it. */
@@ -64,15 +65,15 @@ export class PathHistory {
 
   async #read({ directory, name }: Home): Promise<void> {
     const { entries } = await directory.load()
-    const entry = entries.get(name)
+    const entry = await entries.get(name)
     if (!entry) return
     const earlier: NodeRef[] = []
     for (const parent of (await directory.lineage()).parents) {
       const before = (await parent.load()).entries
-      const oldName = before.has(name) ? name : await formerName(entry, before, entries)
+      const oldName = (await before.get(name)) ? name : await formerName(entry, before, entries)
       if (oldName === undefined) continue
       if (!this.#homes.has(parent.id)) this.#homes.set(parent.id, { directory: parent, name: oldName })
-      earlier.push(before.get(oldName)!)
+      earlier.push((await before.get(oldName))!)
     }
     if (earlier.length > 0 && !hasId(earlier, entry)) await this.#noteChange(entry, earlier)
   }
@@ -98,10 +99,9 @@ export class PathHistory {
   }
 }
 
-type Entries = TreeNode['entries']
-
 /** The name that the entry had before, if this change of its directory renamed it. */
-async function formerName(entry: NodeRef, before: Entries, after: Entries): Promise<string | undefined> {
+async function formerName(entry: NodeRef, ...versions: Entries<NodeRef>[]): Promise<string | undefined> {
+  const [before, after] = await listUnshared(versions)
   const origins = await originsOf(entry)
   for (const name of sortNames(before.keys()).filter((each) => !after.has(each)))
     if (sameIds(await originsOf(before.get(name)!), origins)) return name

@@ -9,19 +9,22 @@ export type Bytes = Uint8Array | Uint8Array[] | AsyncIterable<Uint8Array>
 export interface Section {
   /** Sections with one owner can take each other's nodes and contents as they are. */
   readonly owner: object
-  /** Takes ownership of bytes given whole or in pieces. Chunks of a stream are copied. */
-  writeContent(bytes: Bytes, task: Task): Promise<Content>
+  /**
+   * Takes ownership of bytes given whole or in pieces. Chunks of a stream are copied. The content may
+   * share blocks with `earlier`, which has to be of this section.
+   */
+  writeContent(bytes: Bytes, task: Task, earlier?: Content): Promise<Content>
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array>
   /** All of a small content, if it can be had without waiting. Like chunks, the bytes may be the store's own. */
   readNow?(content: Content): Uint8Array | undefined
   sizeOf(content: Content): Promise<number>
+  /** Whether stored content may read as other bytes than the written one that it seems to equal. */
+  isContested?(stored: Content, written: Content): Promise<boolean>
   /** Gives a merge's draft its id. */
-  seal(draft: Draft): NodeRef
+  seal(draft: Draft): NodeRef | Promise<NodeRef>
 
   // A private node has an identity apart from its content, which these keep in order.
 
-  /** Whether what the content reads as could depend on more than its node, so that it is worth writing again. */
-  isContested?(content: Content): Promise<boolean>
   /** The same versions, without the keys that only later ones show. A base is a function of its heads alone. */
   inThemselves?(heads: readonly NodeRef[]): readonly NodeRef[]
   /** The node to file under a new name. */

@@ -2,6 +2,7 @@
 import { withPath } from '../blocks/errors.ts'
 import { LIMITS, limitError } from '../blocks/limits.ts'
 import { breathe, type Task } from '../blocks/task.ts'
+import { listAll, WideEntries } from './entries.ts'
 import { sortNames } from './names.ts'
 import type { NodeRef, TreeNode } from './node.ts'
 import type { Subtree } from './section.ts'
@@ -23,9 +24,20 @@ export function loadAt(ref: NodeRef, path: string): Promise<TreeNode> {
   })
 }
 
+/** All the entries of a node. */
+export async function entriesAt(ref: NodeRef, path: string): Promise<ReadonlyMap<string, NodeRef>> {
+  return listAt(await loadAt(ref, path), path)
+}
+
+export function listAt({ entries }: TreeNode, path: string): Promise<ReadonlyMap<string, NodeRef>> {
+  return listAll(entries).catch((error: unknown) => {
+    throw withPath(error, path)
+  })
+}
+
 export async function descend(top: NodeRef, names: readonly string[]): Promise<NodeRef | undefined> {
   let ref: NodeRef | undefined = top
-  for (const name of names) ref = ref && (await ref.load()).entries.get(name)
+  for (const name of names) ref = ref && (await (await ref.load()).entries.get(name))
   return ref
 }
 
@@ -35,7 +47,7 @@ export async function countEntries(top: NodeRef, topPath: string): Promise<numbe
   async function count(ref: NodeRef, path: string, depth: number): Promise<number> {
     checkDepth(depth, path)
     let total = 0
-    for (const [name, child] of (await loadAt(ref, path)).entries) {
+    for (const [name, child] of await entriesAt(ref, path)) {
       total += 1 + (counts.get(child.id) ?? (await count(child, `${path}/${name}`, depth + 1)))
       if (total > LIMITS.treeEntries)
         throw limitError('The number of paths in this tree', LIMITS.treeEntries, topPath)
@@ -54,8 +66,7 @@ export async function checkFits(top: NodeRef, topPath: string): Promise<void> {
     checkDepth(depth, path)
     if ((deepest.get(ref.id) ?? -1) >= depth) return
     deepest.set(ref.id, depth)
-    for (const [name, child] of (await loadAt(ref, path)).entries)
-      await check(child, `${path}/${name}`, depth + 1)
+    for (const [name, child] of await entriesAt(ref, path)) await check(child, `${path}/${name}`, depth + 1)
     await breathe()
   }
   await check(top, topPath, depthOf(topPath))
@@ -70,6 +81,7 @@ export class TreeGuard {
   readonly #topPath: string
   readonly #seen = new Set<string>()
   #repeats = 0
+  #inShards = 0
 
   constructor(tops: readonly NodeRef[], topPath: string) {
     this.#tops = tops
@@ -81,10 +93,16 @@ export class TreeGuard {
     if (directory.entries.size > 0) checkDepth(depthOf(path) + 1, path)
     await breathe()
     if (this.#repeats > TOLERATED_REPEATS) return
-    if (this.#seen.has(ref.id)) this.#repeats += directory.entries.size
-    this.#seen.add(ref.id)
+    this.#repeats += this.#repeatsIn(ref, directory)
     if (this.#repeats > TOLERATED_REPEATS)
       for (const top of this.#tops) await countEntries(top, this.#topPath)
+  }
+
+  /** Different directories can share their shards, and then cost next to nothing to make. */
+  #repeatsIn({ id }: NodeRef, { entries }: TreeNode): number {
+    if (this.#seen.size === this.#seen.add(id).size) return entries.size
+    if (entries instanceof WideEntries) this.#inShards += entries.size
+    return this.#inShards > LIMITS.treeEntries ? Infinity : 0
   }
 }
 
@@ -107,10 +125,11 @@ export async function walkTree(
     task?.step(0, path)
     if (visit({ path, ref, node }) === false || node.kind === 'file') return
     await guard.enter(ref, node, path)
-    for (const name of sortNames(node.entries.keys())) {
+    const entries = await listAt(node, path)
+    for (const name of sortNames(entries.keys())) {
       const childPath = `${path}/${name}`
       try {
-        await step(node.entries.get(name)!, childPath)
+        await step(entries.get(name)!, childPath)
       } catch (error) {
         throw withPath(error, childPath)
       }

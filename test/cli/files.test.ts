@@ -139,8 +139,16 @@ test('a path is restored from a CAR file that the store has never seen', async (
 
 test('settings are switched on later, and never off', async () => {
   const machine = await Machine.withStore()
-  expect((await machine.json('configure')).settings).toEqual({ deletes: 'resurrect', pretty: false })
+  expect((await machine.json('configure')).settings).toEqual({
+    deletes: 'resurrect',
+    pretty: false,
+    compact: false,
+  })
   await machine.ok('configure --deletes Apply')
-  expect((await machine.json('configure --pretty')).settings).toEqual({ deletes: 'apply', pretty: true })
+  expect((await machine.json('configure --pretty')).settings).toEqual({
+    deletes: 'apply',
+    pretty: true,
+    compact: false,
+  })
   expect(await machine.error('configure --deletes resurrect')).toMatchObject({ code: 'INVALID_ARGUMENT' })
 })

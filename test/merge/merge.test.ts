@@ -265,7 +265,7 @@ test('a merge node lists its heads lowest first, and goes back through the highe
 
 test('settings spread by merging, and a root without them is behind', async () => {
   const [a, b] = await diverge('/public', { f: 'f' })
-  await b.configure({ deletes: 'apply', pretty: true })
+  await b.configure({ deletes: 'apply', pretty: true, compact: true })
   expect(await compare(a.blockstore, a.root, b.root)).toMatchObject({
     order: 'Behind',
     sections: { public: { order: 'InSync' } },
@@ -273,7 +273,7 @@ test('settings spread by merging, and a root without them is behind', async () =
   await a.write('/public/g', 'g')
   expect((await compare(a.blockstore, a.root, b.root)).order).toBe('DivergedAt')
   await a.merge(b.root)
-  expect(a.settings).toEqual({ deletes: 'apply', pretty: true })
+  expect(a.settings).toEqual({ deletes: 'apply', pretty: true, compact: true })
   await expect(a.configure({ pretty: false })).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' })
 })
 

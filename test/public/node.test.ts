@@ -23,7 +23,14 @@ const isCanonical = (bytes: Uint8Array) => Buffer.compare(dagCbor.encode(dagCbor
 test('the fast encoder writes the bytes that @ipld/dag-cbor writes, and they decode to the same node', () => {
   const nodes = fc.record({
     content: maybe(links),
+    fingerprint: maybe(links),
     size: maybe(counts),
+    shards: maybe(
+      fc.array(fc.record({ id: links, size: fc.integer({ min: 5, max: 70_000 }) }), {
+        minLength: 16,
+        maxLength: 16,
+      }),
+    ),
     entries: fc.array(fc.tuple(names, links), { maxLength: 30 }),
     metadata: fc.record(
       { created: counts, modified: fc.integer(), other: fc.string() },
@@ -38,18 +45,21 @@ test('the fast encoder writes the bytes that @ipld/dag-cbor writes, and they dec
       derived: fc.constantFrom(false, true, 'tree' as const),
       mergedText: fc.boolean(),
       applyDeletes: fc.boolean(),
+      compact: fc.boolean(),
     }),
   })
-  const property = fc.property(nodes, (fields) => {
+  const property = fc.property(nodes, ({ shards, ...fields }) => {
+    const entries = new Map(fields.content ? [] : fields.entries)
+    const fork = fields.content ? undefined : shards
     const node = {
       ...fields,
       kind: fields.content ? ('file' as const) : ('directory' as const),
-      entries: new Map(fields.content ? [] : fields.entries),
+      entries: fork ?? entries,
       mergeHistory: fields.previous.length === 3 ? fields.previous.toSorted() : undefined,
     }
     const bytes = encodePublicBlock({
       ...node,
-      entries: new Map(Array.from(node.entries, ([name, id]) => [name, { id }])),
+      entries: fork ?? new Map(Array.from(entries, ([name, id]) => [name, { id }])),
     })
     expect(isCanonical(bytes)).toBe(true)
     expect(decodePublicBlock(bytes, linkFor(DAG_CBOR, bytes))).toEqual(node)
@@ -62,14 +72,19 @@ test('a root block has the bytes that @ipld/dag-cbor writes', () => {
     { public: links, exchange: links, forest: links, pretty: links, privateLog: links, loggedForest: links },
     { requiredKeys: ['public', 'exchange', 'forest'] },
   )
-  const property = fc.property(roots, fc.boolean(), (fields, applyDeletes) => {
+  const property = fc.property(roots, fc.boolean(), fc.boolean(), (fields, applyDeletes, compact) => {
     const cids = Object.fromEntries(Object.entries(fields).map(([key, link]) => [key, toCid(link)]))
-    const expected = dagCbor.encode({ ...cids, version: '1.0.0', ...(applyDeletes && { deletes: 'apply' }) })
+    const expected = dagCbor.encode({
+      ...cids,
+      version: compact ? '2.0.0' : '1.0.0',
+      ...(applyDeletes && { deletes: 'apply' }),
+    })
     const root = stageRoot(new Blocks(new MemoryBlockstore()), {
       privateLog: undefined,
       loggedForest: undefined,
       ...fields,
       applyDeletes,
+      compact,
     })
     expect(root.link).toBe(linkFor(DAG_CBOR, expected))
   })

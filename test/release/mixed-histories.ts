@@ -44,7 +44,7 @@ export async function checkMixedHistories(
 ) {
   const replay = (history: History) => play(release, history)
   let falseByRelease = 0
-  for (const history of fc.sample(arbitraries.history(options), {
+  for (const history of fc.sample(arbitraries.history({ ...options, compact: false }), {
     numRuns: options.runs,
     seed: options.seed,
     unbiased: true,

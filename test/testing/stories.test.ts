@@ -263,6 +263,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'apply',
     'B write c/a; C merge A; A merge C; C merge B; D write b; D mv b a/b; A merge B; D merge C; D write a/a; D cp a/a b/a; B mv c a/a; C mv c a; C merge D; C write a/a; B merge C~1; C mv a b; B mv b c/a; D merge C; C mv b/a a/c; A merge B,D; B mv a/a/a a/b; D merge C; A mv b/a/a a; D merge A; D mv a/c a/a; A merge C; A rm b',
   ],
+  [
+    'a file that a merge has put back to an earlier version is followed when it moves',
+    'resurrect',
+    'A write a/b/a; B write a/a/a; C write b; A mv a/b c/a; B write c/a; C merge B,A newest; B mv a/a b; D merge B; D merge C; C rm c; C mv b a; C merge D; D write a/a; B merge D; C setMetadata a/b; B mv a/b b; D mv c b/b; D merge C theirs',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {

@@ -8,7 +8,7 @@ import { type HamtNode, routeOf, SLOTS } from './hamt-node.ts'
 import { containsNode, findPair, overlapsNode } from './hamt-search.ts'
 import { sortedSet, uniteNodes } from './hamt-union.ts'
 import { type Receipt, receiptFor, undoReceipts } from './receipt.ts'
-import { defaultSetup, sameSetup, type Setup } from '../keys/names.ts'
+import { defaultSetup, labelOf, nameOfPart, sameSetup, type Setup } from '../keys/names.ts'
 
 export { forestLinks } from './forest-block.ts'
 
@@ -17,6 +17,18 @@ export interface ForestPair {
   /** Must be `labelOf(name)`. */
   label: Uint8Array
   values: readonly Link[]
+}
+
+/** A chunk, a page or a shard, with the key that seals it. */
+interface SealedPart {
+  readonly link: Link
+  readonly key: Uint8Array
+}
+
+/** Parts are read by their links. They are filed so that whoever has no key still finds all blocks. */
+export function pairOfPart({ link, key }: SealedPart): ForestPair {
+  const name = nameOfPart(key)
+  return { name, label: labelOf(name), values: [link] }
 }
 
 /** An immutable map from names to sets of ciphertexts. It only grows, and needs no key. */
@@ -75,6 +87,10 @@ export class Forest {
   async get(label: Uint8Array): Promise<readonly Link[]> {
     const route = routeOf(label)
     return (await findPair(this.#blocks, this.#root[route.charCodeAt(0)], route, 1))?.values ?? []
+  }
+
+  async hasPart(part: SealedPart): Promise<boolean> {
+    return (await this.get(pairOfPart(part).label)).includes(part.link)
   }
 
   /** Adds to the values that the names already have. The new blocks are staged. */

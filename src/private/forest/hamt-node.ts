@@ -3,14 +3,14 @@
 // Its encoding:
 //
 //   Node    = [bitmask (2 bytes, little-endian), [Pointer]]
-//   Pointer = CID of a Node | [[name (256 bytes), [CID]]]
+//   Pointer = CID of a Node | [[name (256 or 32 bytes), [CID]]]
 //
 // The shape follows from the contents alone: a slot is a bucket up to three pairs, and a child beyond.
 import type { Blocks } from '../../blocks/blocks.ts'
 import { asBytes, asLink, asLinks, asList, decodeCbor } from '../../blocks/cbor.ts'
 import { CborLink } from '../../blocks/dag-cbor.ts'
 import { blockError, codecOf, DAG_CBOR, type Link } from '../../blocks/link.ts'
-import { labelOf, NAME_BYTES } from '../keys/names.ts'
+import { asName, labelOf } from '../keys/names.ts'
 
 export const SLOTS = 16
 export const BUCKET_PAIRS = 3
@@ -144,7 +144,7 @@ function readPointer(value: unknown): Slot<Entry> {
     const [name, list] = asTuple(pair, 'a pair')
     const values = asLinks(list, 'the values')
     if (!ascends(values)) throw new TypeError('the values should be a sorted set')
-    return { name: asBytes(name, 'a name', NAME_BYTES), values }
+    return { name: asName(name, 'a name'), values }
   })
 }
 

@@ -1,10 +1,14 @@
-/** Name accumulators. A name is the generator raised to one prime for each step of its path. */
+/**
+ * The names under which the forest files things. In the default format a name is an accumulator: the generator raised
+ * to one prime for each step of its path. In the compact one it is a hash of secrets. Their lengths tell them apart.
+ */
 import { exponentiator } from '#platform'
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { concat, equalBytes, utf8 } from '../../blocks/bytes.ts'
+import { asBytes } from '../../blocks/cbor.ts'
 import { WnfsError } from '../../blocks/errors.ts'
 import { searchKeys } from '../../crypto/blake3.ts'
-import { blake3, deriveKey } from '../../crypto/index.ts'
+import { blake3, deriveKey, sha256 } from '../../crypto/index.ts'
 import { type Exponentiator, fromInteger, toInteger } from '../../crypto/integers.ts'
 import { isPrime } from '../../crypto/primes.ts'
 import { keyMaterial, type Ratchet } from './ratchet.ts'
@@ -16,6 +20,7 @@ export interface Setup {
 }
 
 export const NAME_BYTES = 256
+const HASHED_NAME_BYTES = 32
 
 /** The RSA-2048 challenge number, whose factors nobody is known to have. */
 const RSA_2048 =
@@ -52,7 +57,22 @@ export function sameSetup(a: Setup, b: Setup): boolean {
 
 /** What the forest files a name under. */
 export function labelOf(name: Uint8Array): Uint8Array {
-  return blake3(name)
+  // Far quicker than BLAKE3 in JavaScript, and no two names can have one label either way.
+  return isHashed(name) ? sha256(name) : blake3(name)
+}
+
+export function isHashed(name: Uint8Array): boolean {
+  return name.length === HASHED_NAME_BYTES
+}
+
+/** For decoders. */
+export function asName(value: unknown, field: string): Uint8Array {
+  const name = asBytes(value, field)
+  return isHashed(name) ? name : asBytes(name, field, NAME_BYTES)
+}
+
+export function nameOfPart(key: Uint8Array): Uint8Array {
+  return deriveKey('wnfs-sdk/2/name of a part from its key', key)
 }
 
 /** A prime of up to 256 bits, as 32 big-endian bytes. */
@@ -86,6 +106,8 @@ export class Names {
 
   /** Where one revision's header and node are filed. */
   revision(name: Uint8Array, ratchet: Ratchet): Uint8Array {
+    if (isHashed(name))
+      return deriveKey('wnfs-sdk/2/name of a revision', concat([name, keyMaterial(ratchet)]))
     return this.add(
       name,
       hashToPrime('wnfs/1.0/revision segment derivation from ratchet', keyMaterial(ratchet)),

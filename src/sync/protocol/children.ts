@@ -18,6 +18,7 @@ export interface Tree {
 export const ROLE_CODES: Record<Role, string> = {
   root: 'r',
   node: 'n',
+  shard: 's',
   content: 'c',
   pretty: 'p',
   log: 'l',

@@ -191,8 +191,8 @@ class Comparison {
 }
 
 /** Earlier versions have no name, so they share the key of their role. */
-function keyOf({ role, name = '' }: Pick<Reference, 'role' | 'name'>): string {
-  return ROLE_CODES[role] + name
+function keyOf({ role, name, slot }: Pick<Reference, 'role' | 'name' | 'slot'>): string {
+  return `${ROLE_CODES[role]}${name ?? slot ?? ''}`
 }
 
 function paint(start: Vertex): void {

@@ -3,7 +3,7 @@ import { limitError } from '../../blocks/limits.ts'
 import type { Link } from '../../blocks/link.ts'
 import { BloomFilter } from '../../history/bloom.ts'
 import type { Entry } from '../../private/forest/hamt-node.ts'
-import { NAME_BYTES } from '../../private/keys/names.ts'
+import { asName } from '../../private/keys/names.ts'
 import type { Role } from '../../root/references.ts'
 import type { Route } from '../api.ts'
 import { ROLE_CODES, type Tree } from './children.ts'
@@ -106,7 +106,7 @@ const filter: Codec<BloomFilter> = {
 }
 
 const pair = record<{ name: Uint8Array; values: readonly Link[] }>({
-  name: bytes(NAME_BYTES),
+  name: { write: (name) => name, read: asName },
   values: list(link),
 })
 const patches = list(

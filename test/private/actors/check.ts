@@ -26,7 +26,11 @@ export async function checkActors({ runs, seed, maxSteps = 30, only, shrinks = t
     const failure = await play(story)
     if (!failure) continue
     const { error, told, story: history } = shrinks ? await shrink(failure) : failure
-    const lines = [(error as Error).message, `With deletes: '${story.deletes}', seed ${seed}:`, ...told]
+    const lines = [
+      (error as Error).message,
+      `With deletes: '${story.deletes}'${story.compactAt === -1 ? ', compact' : ''}, seed ${seed}:`,
+      ...told,
+    ]
     throw Object.assign(new Error(lines.join('\n'), { cause: error }), { history })
   }
   return { runs }
@@ -36,11 +40,15 @@ export function play(story: Story): Promise<Failure | undefined> {
   return withSharedNames(async () => {
     const told: string[] = []
     try {
-      const world = await World.create(story.deletes)
+      const world = await World.create(story.deletes, story.compactAt === -1)
       for (const [index, { type, by, picks }] of story.steps.entries()) {
         const actor = choose([...world.actors.slice(0, 2), ...world.actors], by)
         const tell = (deed: string) => told.push(`${String(index + 1).padStart(4)}. ${actor.name} ${deed}`)
         world.clock.step()
+        if (index === story.compactAt) {
+          tell('switch compact on')
+          await actor.fs.configure({ compact: true })
+        }
         await STEPS[type]({ world, actor, picks, value: `v${index + 1}`, tell })
         world.expectSecretsKept()
         await world.expectNobodyElseMoved(actor)

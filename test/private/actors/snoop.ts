@@ -2,6 +2,7 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { xchacha20 } from '@noble/ciphers/chacha.js'
 import type { CID } from 'multiformats/cid'
+import { inflateRawSync } from 'node:zlib'
 import { deriveKey, unseal, unwrap } from '../../../src/crypto/index.ts'
 import { parseKey } from '../../../src/private/keys/access-key.ts'
 import { advance, type Ratchet, snapshotKey, temporalKey } from '../../../src/private/keys/ratchet.ts'
@@ -13,10 +14,17 @@ interface StoredRef {
 }
 
 export interface StoredNode {
-  headerCid: CID
+  /** A shard has none. */
+  headerCid?: CID
   entries?: Record<string, StoredRef>
+  shards?: ([cid: CID, size: number, snapshotKey: Uint8Array, temporalKey: Uint8Array] | null)[]
   conflicts?: StoredRef[]
-  content?: { inline?: { data: number[] }; external?: { key: Uint8Array; baseName: Uint8Array } }
+  content?: {
+    inline?: { data: number[] }
+    external?: { key: Uint8Array; baseName: Uint8Array }
+    bytes?: Uint8Array
+    chunks?: { parts: [CID, Uint8Array, number][] }
+  }
   size?: number
   memo?: Uint8Array
 }
@@ -40,6 +48,14 @@ interface Trial {
   tried: number
   opened: (plain: Uint8Array) => void
   on: 'nodes' | 'content' | 'notes'
+}
+
+/** Its entries, or its shards. */
+export function listedIn({ entries = {}, shards = [] }: StoredNode): StoredRef[] {
+  const refs = shards.flatMap((shard) =>
+    shard ? { contentCid: shard[0], snapshotKey: shard[2], temporalKey: shard[3] } : [],
+  )
+  return [...Object.values(entries), ...refs]
 }
 
 export class Snoop {
@@ -104,18 +120,26 @@ export class Snoop {
 
   #read(plain: Uint8Array, temporal?: Uint8Array): void {
     const [node] = Object.values(dagCbor.decode<Record<string, StoredNode>>(plain))
-    const { inline, external } = node.content ?? {}
-    if (inline) this.found.add(Buffer.from(inline.data).toString())
+    const { inline, external, bytes, chunks } = node.content ?? {}
+    if (inline || bytes) this.found.add(Buffer.from(bytes ?? inline!.data).toString())
+    for (const [, key, size] of chunks?.parts ?? [])
+      this.#add(key, 'content', (stored) =>
+        this.found.add(
+          Buffer.from(stored.length < size ? inflateRawSync(stored) : stored)
+            .toString()
+            .trimEnd(),
+        ),
+      )
     if (external)
       this.#add(external.key, 'content', (text) => this.found.add(Buffer.from(text).toString().trimEnd()))
     if (node.memo) this.#notes.push(node.memo)
     for (const version of node.conflicts ?? []) this.#addSnapshot(version.snapshotKey)
-    for (const entry of Object.values(node.entries ?? {})) {
+    for (const entry of listedIn(node)) {
       const key = temporal && unwrap(temporal, entry.temporalKey)
       if (key) this.#addTemporal(key)
       else this.#addSnapshot(entry.snapshotKey)
     }
-    if (!temporal) return
+    if (!temporal || !node.headerCid) return
     const header = this.#blocks.find(({ cid }) => cid.equals(node.headerCid))!
     this.#addRatchet(dagCbor.decode<{ ratchet: Ratchet }>(unwrap(temporal, header.bytes)!).ratchet)
     this.#add(deriveKey('wnfs-sdk/1/memo key from access key', temporal), 'notes', (note) =>

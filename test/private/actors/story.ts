@@ -17,6 +17,8 @@ export interface Step {
 
 export interface Story {
   deletes: DeletePolicy
+  /** The step before which its actor switches `compact` on. At -1 the file system is made with it. */
+  compactAt?: number
   steps: Step[]
 }
 
@@ -39,6 +41,7 @@ export function stories(maxSteps: number, only?: StepType): fc.Arbitrary<Story> 
     return fc.record({
       deletes: fc.constantFrom<DeletePolicy>('resurrect', 'apply'),
       steps: fc.array(step, { minLength: Math.min(6, maxSteps), maxLength: maxSteps, size: 'max' }),
+      compactAt: fc.oneof(fc.constant(undefined), fc.constant(-1), fc.nat(maxSteps >> 1)),
     })
   })
 }

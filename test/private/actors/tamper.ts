@@ -8,7 +8,7 @@ import { seal, unseal } from '../../../src/crypto/index.ts'
 import { parseKey } from '../../../src/private/keys/access-key.ts'
 import { defaultSetup, Names } from '../../../src/private/keys/names.ts'
 import type { Host, Pair } from '../../support/host.ts'
-import type { StoredNode } from './snoop.ts'
+import { listedIn, type StoredNode } from './snoop.ts'
 import { choose } from './story.ts'
 
 const SHA2_256 = 0x12
@@ -92,10 +92,15 @@ export async function forged(
     [host.nameOf(victim, cid), [host.putBytes(seal(key.snapshotKey, dagCbor.encode(unique(value))))]],
   ]
   const contentRivals = (below: StoredNode): Pair[] => {
-    const { external } = below.content ?? {}
-    const inside = Object.values(below.entries ?? {}).flatMap((entry) =>
+    const { external, chunks } = below.content ?? {}
+    const inside = listedIn(below).flatMap((entry) =>
       contentRivals(open(entry.contentCid, entry.snapshotKey)),
     )
+    for (const [link, secret, size] of chunks?.parts ?? [])
+      inside.push([
+        host.nameOf(victim, link),
+        [host.putBytes(seal(secret, Buffer.from('forged'.padEnd(size))))],
+      ])
     // Of what rs-wnfs wrote, nothing shows which block is the true one, and so reading it is refused.
     if (!external || !below.size) return inside
     const name = new Names(defaultSetup()).contentBlock(external.baseName, external.key, 0)
@@ -105,7 +110,7 @@ export async function forged(
     return [[name, fakes]]
   }
   const junk = { label: randomBytes(32), snapshotKey: randomBytes(32), temporalKey: randomBytes(40) }
-  const { entries: _, ...common } = node
+  const { entries: _, shards, ...common } = node
   const [told, pairs] = choose(
     Object.entries({
       'a node that does not decode': () => rival({}),
@@ -122,6 +127,15 @@ export async function forged(
         }),
       'such an entry, and the memo of the original': () =>
         rival({ 'wnfs/priv/dir': { ...common, entries: { x: { ...junk, contentCid: cid } } } }),
+      'shards that are not its own': () =>
+        rival({
+          'wnfs/priv/dir': {
+            ...common,
+            memo: new Uint8Array(),
+            nested: false,
+            shards: (shards ?? []).toReversed(),
+          },
+        }),
       'rival content': () => contentRivals(node),
       'rival content again': () => contentRivals(node),
     }),

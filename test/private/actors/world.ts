@@ -54,9 +54,9 @@ export class World {
   }
 
   /** Two of the owner's devices, with nested folders, of which one hides a file. */
-  static async create(deletes: DeletePolicy): Promise<World> {
+  static async create(deletes: DeletePolicy, compact: boolean): Promise<World> {
     const world = new World()
-    const fs = await FileSystem.create({ blockstore: world.store, deletes, now: world.clock.now })
+    const fs = await FileSystem.create({ blockstore: world.store, deletes, compact, now: world.clock.now })
     const other = await world.open(fs.root, fs.key)
     await fs.write('/private/a/f', 'first')
     await other.merge(fs.root)
