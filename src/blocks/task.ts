@@ -52,6 +52,11 @@ let lastBreath = 0
  */
 export function breathe(): Promise<void> | undefined {
   if (performance.now() - lastBreath < BUSY_MILLISECONDS) return undefined
+  return pause()
+}
+
+/** Lets the event loop run. */
+export function pause(): Promise<void> {
   return new Promise((resolve) => {
     // A message, because timers are slowed in background tabs and faked in tests.
     const { port1, port2 } = new MessageChannel()

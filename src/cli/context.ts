@@ -19,6 +19,7 @@ export interface Options {
   dryRun?: boolean
   deletes?: DeletePolicy
   pretty?: boolean
+  compact?: boolean
   resolve?: 'ours' | 'theirs' | 'newest' | 'both' | 'text'
   patch?: boolean
   long?: boolean
@@ -40,7 +41,7 @@ export interface Options {
   requestsPerSecond?: number
   watch?: boolean
   allowUnrelated?: boolean
-  content?: 'local' | 'remote'
+  content?: 'local' | 'remote' | 'on-demand'
   access?: 'read' | 'write'
   label?: string
 }

@@ -18,6 +18,7 @@ import type {
   ShareOptions,
   Writer,
 } from './api.ts'
+import { checkMayBeCompact } from './compact-guard.ts'
 import type { Key, MergeOptions, MergeResult, Settings } from '../root/api.ts'
 import { firstCommit } from '../root/commit.ts'
 import { forceOver } from '../root/force.ts'
@@ -155,6 +156,7 @@ export class FileSystem extends TreeWriter {
   async configure({ deletes, pretty, compact }: Settings): Promise<void> {
     const settings = { deletes, pretty, compact }
     checkSettings(settings)
+    if (compact && !this.settings.compact) await checkMayBeCompact(this)
     await this.#session.advance('local', async (base) => ({
       next: await switchOn(base, settings, this.#session.now),
       paths: [],

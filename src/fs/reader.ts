@@ -8,7 +8,7 @@ import { readAll } from '../tree/content.ts'
 import { copyValue, type Metadata } from '../tree/metadata.ts'
 import { sortNames } from '../tree/names.ts'
 import { linkOf } from '../tree/draft.ts'
-import { type Content, isSymlink } from '../tree/node.ts'
+import { type Content, isSymlink, MAX_TARGET_BYTES } from '../tree/node.ts'
 import type { Section } from '../tree/section.ts'
 import { countEntries, listAt, loadAt, walkTree } from '../tree/walk.ts'
 import { contentLink } from '../public/section.ts'
@@ -32,8 +32,12 @@ import { historyOf } from './versions.ts'
 /** Runs a read on the trees as they stand when its turn comes. */
 export type ReadAccess = <T>(read: (trees: Trees) => Promise<T>) => Promise<T>
 
-const MAX_TARGET_BYTES = 65_536
 const accessOf = new WeakMap<Reader, ReadAccess>()
+
+/** The trees that a read called now would see. */
+export function treesBehind(reader: Reader): Promise<Trees> {
+  return accessOf.get(reader)!(async (trees) => trees)
+}
 
 /** Counts the entries below a path, and refuses a tree past the limits. Call it before walking one by hand. */
 export function measure(reader: Reader, path: string): Promise<number> {

@@ -2,9 +2,11 @@
 import { closeSync, readSync } from 'node:fs'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, pathError, quote, WnfsError } from '../blocks/errors.ts'
+import { checkSignal } from '../blocks/task.ts'
+import type { Bytes } from '../tree/section.ts'
 import type { Skipped } from './api.ts'
 
-export const CHUNK_BYTES = 1024 * 1024
+export const CHUNK_BYTES = 256 * 1024
 
 export function skipped(path: string, reason: Skipped['reason'], problem: string): Skipped {
   return { path, reason, message: `${quote(path)} ${problem}` }
@@ -55,6 +57,24 @@ export function readAt(descriptor: number, position: number, length: number): Ui
   return new Uint8Array(bytes.buffer, bytes.byteOffset, filled)
 }
 
+/** The bytes of an open file that had this size when it was last looked at. */
+export function contentOf(descriptor: number, file: string, size: number): Bytes {
+  if (size < CHUNK_BYTES) {
+    // One byte more shows that the end was reached: the file may have grown since.
+    const bytes = onDisk(file, () => readAt(descriptor, 0, size + 1))
+    if (bytes.length <= size) return new Uint8Array(bytes)
+  }
+  return chunksOf(descriptor, file)
+}
+
+export async function* chunksOf(descriptor: number, file: string): AsyncGenerator<Uint8Array> {
+  for (let position = 0; ; position += CHUNK_BYTES) {
+    const chunk = onDisk(file, () => readAt(descriptor, position, CHUNK_BYTES))
+    yield chunk
+    if (chunk.length < CHUNK_BYTES) return
+  }
+}
+
 export async function closing<T>(descriptor: number, use: (descriptor: number) => Promise<T>): Promise<T> {
   try {
     return await use(descriptor)
@@ -68,12 +88,14 @@ export async function holds(
   descriptor: number,
   file: string,
   chunks: AsyncIterable<Uint8Array>,
+  signal?: AbortSignal,
 ): Promise<boolean> {
   let position = 0
   const next = (length: number): Uint8Array => onDisk(file, () => readAt(descriptor, position, length))
   for await (const chunk of chunks) {
     if (Buffer.compare(chunk, next(chunk.length)) !== 0) return false
     position += chunk.length
+    checkSignal(signal)
   }
   return next(1).length === 0
 }

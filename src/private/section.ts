@@ -13,11 +13,12 @@ import { entriesAt } from '../tree/walk.ts'
 import { type PrivateContent, writeCompactContent, writePrivateContent } from './content.ts'
 import { FiledContent } from './filed-content.ts'
 import type { Forest } from './forest/forest.ts'
-import { chooseSuccession, identitiesOf } from './identity.ts'
+import { anchorsOf, chooseSuccession, identitiesOf } from './identity.ts'
 import type { Keyring } from './keyring.ts'
 import type { Ledger } from './log/entry.ts'
 import { Revision } from './revision.ts'
-import { RevisionSearch } from './search.ts'
+import { earliestState, RevisionSearch } from './search.ts'
+import { absorbedBy } from './tracks.ts'
 
 interface SectionOptions {
   readonly ledger?: Ledger
@@ -58,6 +59,10 @@ export class PrivateSection implements Section {
       : writePrivateContent(blocks, bytes, task)
   }
 
+  get reusesChunks(): boolean {
+    return this.isCompact
+  }
+
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array> {
     return this.content.read(content as PrivateContent, start, end)
   }
@@ -79,6 +84,13 @@ export class PrivateSection implements Section {
     draft.id = linkFor(RAW, utf8([...links, ...entries].join()))
     draft.sealed = true
     return draft
+  }
+
+  async readKeys(ref: NodeRef): Promise<void> {
+    for (const anchor of anchorsOf(ref).filter(({ isTemporal }) => isTemporal)) {
+      await earliestState(anchor, () => true)
+      for (const absorbed of await absorbedBy(this.keyring, anchor)) await absorbed.header()
+    }
   }
 
   inThemselves(heads: readonly NodeRef[]): readonly NodeRef[] {

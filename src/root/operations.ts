@@ -15,7 +15,7 @@ import { type Input, patched } from './input.ts'
 import { existing, find, isWithin, parsePath, type Path, type Trail } from './paths.ts'
 
 export interface FileWrite {
-  readonly input: Input
+  readonly input: Pick<Input, 'store'>
   readonly patch?: MetadataPatch
   readonly isSymlink?: boolean
   readonly task: Task

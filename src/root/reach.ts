@@ -6,9 +6,14 @@ import { blockError, type Link } from '../blocks/link.ts'
 import { breathe, Task, type TaskOptions } from '../blocks/task.ts'
 import { isLeaf, type Reference, references, type Role } from './references.ts'
 
+export type Partiality = NonNullable<ReachOptions['partial']>
+
 export interface ReachOptions extends TaskOptions {
-  /** The store is a replica that left public file contents at its remote, so their absence is no fault. */
-  partial?: boolean
+  /**
+   * The store is a replica that left public file contents at its remote, so their absence is no fault.
+   * With `'on-demand'` it also left private blocks and the public past there.
+   */
+  partial?: boolean | 'on-demand'
 }
 
 /** A path as a chain, so that a directory's entries share its part. */
@@ -94,8 +99,16 @@ export function locate(error: unknown, visit: Visit): unknown {
 }
 
 /** Whether an error only says that a partial replica left this block at its remote. */
-export function isLeftAtRemote(error: unknown, { role }: Visit): boolean {
-  return hasCode(error, 'MISSING_BLOCK') && (role === 'content' || role === 'pretty' || role === 'extra')
+export function isLeftAtRemote(
+  error: unknown,
+  { role, history }: Visit,
+  partial: Partiality = false,
+): boolean {
+  if (!partial || !hasCode(error, 'MISSING_BLOCK')) return false
+  const isOnDemand = role === 'opaque' || (history === true && (role === 'node' || role === 'shard'))
+  return (
+    role === 'content' || role === 'pretty' || role === 'extra' || (partial === 'on-demand' && isOnDemand)
+  )
 }
 
 /** Throws unless the store has every block under the root, and gives the finished walk. Leaves are looked up but not read. */
@@ -109,7 +122,7 @@ export async function checkComplete(blocks: Blocks, root: Link, options: ReachOp
       else if (!(await blocks.has(visit.link)))
         throw blockError('MISSING_BLOCK', visit.link, 'is not in the store')
     } catch (error) {
-      if (!(options.partial && isLeftAtRemote(error, visit))) throw locate(error, visit)
+      if (!isLeftAtRemote(error, visit, options.partial)) throw locate(error, visit)
     }
     task.step()
     await breathe()

@@ -12,7 +12,7 @@ import { PublicSection } from '../public/section.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { checkTop, openTopsOf } from './claims.ts'
 import { isDamage } from '../blocks/faults.ts'
-import { isLeftAtRemote, locate, type ReachOptions, type Visit, Walk } from './reach.ts'
+import { isLeftAtRemote, locate, type Partiality, type ReachOptions, type Visit, Walk } from './reach.ts'
 import { loadRoot } from './root-block.ts'
 
 /** For `verify`. */
@@ -57,13 +57,13 @@ class Verification {
   readonly report: VerifyReport = { ok: true, blocks: 0, bytes: 0, problems: [] }
   readonly #blocks: Blocks
   readonly #task: Task
-  readonly #isPartial: boolean
+  readonly #partial: Partiality
   readonly #reported = new Set<string>()
 
   constructor(blocks: Blocks, options: VerifyOptions) {
     this.#blocks = blocks
     this.#task = new Task(options)
-    this.#isPartial = options.partial ?? false
+    this.#partial = options.partial ?? false
   }
 
   /** Gives the blocks that are to be recomputed. */
@@ -78,7 +78,7 @@ class Verification {
         if (isDerived(visit, bytes)) derived.push(visit)
         if (!visit.repeat) this.#count(bytes)
       } catch (error) {
-        if (!(this.#isPartial && isLeftAtRemote(error, visit))) this.#note(locate(error, visit))
+        if (!isLeftAtRemote(error, visit, this.#partial)) this.#note(locate(error, visit))
       }
       await breathe()
     }
@@ -90,7 +90,7 @@ class Verification {
       try {
         await recompute(this.#blocks, visit)
       } catch (error) {
-        if (!(this.#isPartial && visit.role === 'root' && hasCode(error, 'MISSING_BLOCK')))
+        if (!(this.#partial && visit.role === 'root' && hasCode(error, 'MISSING_BLOCK')))
           this.#note(locate(error, visit))
       }
       this.#task.step()
@@ -101,7 +101,9 @@ class Verification {
   /** Holds every merge in the history of the public tops to the test that an incoming one has to pass. */
   async checkMerges(link: Link): Promise<void> {
     const blocks = this.#blocks
-    const note = (error: unknown): void => this.#note(error)
+    const note = (error: unknown): void => {
+      if (this.#partial !== 'on-demand' || !hasCode(error, 'MISSING_BLOCK')) this.#note(error)
+    }
     const root = await loadRoot(blocks, link).catch(note)
     for (const [path, top] of root ? openTopsOf(root) : []) {
       try {

@@ -37,6 +37,9 @@ export interface NodeRef extends VersionRef<NodeRef> {
   loadNow?(): TreeNode | undefined
 }
 
+/** The longest target of a symlink that is read. */
+export const MAX_TARGET_BYTES = 65_536
+
 export function isSymlink(node: TreeNode): boolean {
   return node.kind === 'file' && node.metadata.symlink === true
 }

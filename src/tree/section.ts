@@ -14,6 +14,8 @@ export interface Section {
    * share blocks with `earlier`, which has to be of this section.
    */
   writeContent(bytes: Bytes, task: Task, earlier?: Content): Promise<Content>
+  /** Whether `earlier` makes a difference. */
+  readonly reusesChunks?: boolean
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array>
   /** All of a small content, if it can be had without waiting. Like chunks, the bytes may be the store's own. */
   readNow?(content: Content): Uint8Array | undefined
@@ -25,6 +27,8 @@ export interface Section {
 
   // A private node has an identity apart from its content, which these keep in order.
 
+  /** Reads what the next version of a node needs of its keys. */
+  readKeys?(ref: NodeRef): Promise<void>
   /** The same versions, without the keys that only later ones show. A base is a function of its heads alone. */
   inThemselves?(heads: readonly NodeRef[]): readonly NodeRef[]
   /** The node to file under a new name. */

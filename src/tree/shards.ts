@@ -73,9 +73,11 @@ export function checkShard(level: StoredLevel<unknown>, size: number, route: Rou
 }
 
 /** Adds all entries at and below a level to `found`. */
-export async function gather<Ref>(level: Level<Ref>, found: Map<string, Ref>): Promise<Map<string, Ref>> {
-  if (!isFork(level)) level.forEach((entry, name) => found.set(name, entry))
-  else for (const below of await openAll(level)) await gather(below, found)
+export async function gather<Ref>(top: Level<Ref>, found: Map<string, Ref>): Promise<Map<string, Ref>> {
+  for (let levels = [top]; levels.length > 0;) {
+    for (const level of levels) if (!isFork(level)) level.forEach((entry, name) => found.set(name, entry))
+    levels = await openAll(levels.flatMap((level) => (isFork(level) ? level.filter(Boolean) : [])))
+  }
   return found
 }
 

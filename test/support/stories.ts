@@ -2,12 +2,10 @@ import type { Step } from 'wnfs-sdk/testing'
 
 /** Reads steps as a failure tells them. */
 export function stepsOf(story: string): Step[] {
-  return story
-    .split('; ')
-    .map((line) => ({
-      ...stepOf(line.replace(' compact ', ' ')),
-      ...(line.includes(' compact ') && { compact: true }),
-    }))
+  return story.split('; ').map((line) => ({
+    ...stepOf(line.replace(' compact ', ' ')),
+    ...(line.includes(' compact ') && { compact: true }),
+  }))
 }
 
 function stepOf(line: string): Step {

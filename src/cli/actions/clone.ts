@@ -18,10 +18,12 @@ export async function clone(context: Context, url: string): Promise<void> {
   const { output, options } = context
   const known = remoteAt(context, placeForStore(context), url)
   const key = await givenKey(context)
+  // Otherwise it is tried afterwards, so that a wrong one costs no second download.
+  const treeKey = options.content === 'on-demand' ? key : undefined
   const replica = await fillNewStore(context, (store) => {
     const remotes = [connect(known)]
     const task = context.task('Fetching blocks')
-    return withHints(Replica.clone({ ...store, remotes, content: options.content, ...task }), {
+    return withHints(Replica.clone({ ...store, remotes, content: options.content, key: treeKey, ...task }), {
       NOT_FOUND: 'Check the name at the end of the URL. The first `wnfs sync URL` creates a remote.',
       ALREADY_EXISTS: '`wnfs sync URL` syncs it. For another store, choose another folder or --store.',
     })
@@ -32,7 +34,9 @@ export async function clone(context: Context, url: string): Promise<void> {
   await rememberRemote(store.directory, known)
   if (key) {
     const hint = 'The clone is complete without it. Add the right key with `wnfs key import FILE`.'
-    await withHints(FileSystem.open({ ...store, key }), { WRONG_KEY: hint })
+    await withHints(FileSystem.open({ ...store, blockstore: replica.fs.blockstore, key }), {
+      WRONG_KEY: hint,
+    })
     await saveKey(store.directory, key)
   }
   const { fs, status } = replica

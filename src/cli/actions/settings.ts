@@ -3,10 +3,17 @@ import { quote } from '../../blocks/errors.ts'
 import type { Settings } from '../../root/api.ts'
 import { FileSystem } from '../../fs/file-system.ts'
 import type { Context } from '../context.ts'
-import { Failure } from '../failure.ts'
+import { Failure, withHints } from '../failure.ts'
 import { addKey, keyFileOf, saveKey } from '../keys.ts'
-import { openHead } from '../open.ts'
-import { makeStore } from '../store.ts'
+import { keyFor, openHead } from '../open.ts'
+import { makeStore, useStore } from '../store.ts'
+
+const GIVEN_UP = [
+  'With compact, which cannot be switched off, you give up this:',
+  '- rs-wnfs and release 0.1.0 cannot read it. A device on that release stops getting changes until it is upgraded.',
+  "- New private names are hashes, so the specification's write proofs cannot be made for them.",
+  '- A host sees how well private content compresses, and about how much of a file each change touches.',
+]
 
 export async function init(context: Context): Promise<void> {
   const { output, options } = context
@@ -29,21 +36,34 @@ export async function init(context: Context): Promise<void> {
   output.note(
     'Back it up away from this disk: `wnfs key show` prints it, and `wnfs key show -o FILE` copies it.',
   )
+  if (settings.compact) for (const line of GIVEN_UP) output.note(line)
   if (options.keyFile || context.variable('WNFS_KEY')) {
     output.warn("The key is new. The one from --key-file or WNFS_KEY is another file system's.")
   }
 }
 
 export async function configure(context: Context): Promise<void> {
-  const fs = await openHead(context)
-  await fs.configure(chosenSettings(context))
+  const fs = await (context.options.compact ? openWithRemotes(context) : openHead(context))
+  const isSwitching = context.options.compact && !fs.settings.compact
+  const hint =
+    'Nothing was changed. `wnfs forget URL` drops a remote, and --force switches without asking them.'
+  await withHints(fs.configure(chosenSettings(context)), { UNSUPPORTED_VERSION: hint, UNREACHABLE: hint })
   await context.output.result({ root: fs.root, settings: fs.settings }, settingLines(fs.settings))
+  if (isSwitching) for (const line of GIVEN_UP) context.output.note(line)
 }
 
-export function settingLines({ deletes, pretty }: Required<Settings>): string[] {
-  return [`deletes  ${deletes}`, `pretty   ${pretty ? 'on' : 'off'}`]
+/** A replica asks its remotes before it switches. */
+async function openWithRemotes(context: Context): Promise<FileSystem> {
+  const { openReplica } = await import('../replica.ts')
+  const store = await useStore(context)
+  const choices = { key: await keyFor(context, store), remotes: context.options.force ? [] : undefined }
+  return (await openReplica(context, store, choices)).fs
 }
 
-function chosenSettings({ options: { deletes, pretty } }: Context): Settings {
-  return { deletes, pretty }
+export function settingLines({ deletes, pretty, compact }: Required<Settings>): string[] {
+  return [`deletes  ${deletes}`, `pretty   ${pretty ? 'on' : 'off'}`, `compact  ${compact ? 'on' : 'off'}`]
+}
+
+function chosenSettings({ options: { deletes, pretty, compact } }: Context): Settings {
+  return { deletes, pretty, compact }
 }

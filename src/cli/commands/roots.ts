@@ -4,6 +4,10 @@ import { type CommandSpec, deletes, type OptionSpec, PATCH, resolve } from './sp
 const SETTINGS: OptionSpec[] = [
   deletes('with apply, a merge keeps deletes and does not bring the paths back'),
   { flags: '--pretty', help: 'keep a plain UnixFS copy of /public, for IPFS gateways' },
+  {
+    flags: '--compact',
+    help: 'store changes in far less space, in a format that rs-wnfs and release 0.1.0 cannot read',
+  },
 ]
 
 export const ROOT_COMMANDS: CommandSpec[] = [
@@ -92,9 +96,10 @@ export const STORE_COMMANDS: CommandSpec[] = [
   {
     usage: 'configure',
     summary: 'Show the settings, or switch one on',
-    details: 'A setting is never switched off, and reaches other devices as they merge.',
-    options: SETTINGS,
-    examples: ['wnfs configure', 'wnfs configure --deletes apply'],
+    details:
+      'A setting is never switched off, and reaches other devices as they merge. Upgrade every device and relay before --compact, which first asks the known remotes whether they take it.',
+    options: [...SETTINGS, { flags: '--force', help: 'with --compact, do not ask the remotes' }],
+    examples: ['wnfs configure', 'wnfs configure --deletes apply', 'wnfs configure --compact'],
     load: async () => (await import('../actions/local-bundle.ts')).configure,
   },
   {

@@ -31,8 +31,8 @@ export const SYNC_COMMANDS: CommandSpec[] = [
     options: [
       {
         flags: '--content <place>',
-        help: 'with remote, fetch the content of a public file only when it is read',
-        value: ['local', 'remote'],
+        help: 'with remote, fetch the content of a public file only when it is read; with on-demand, also private content and history',
+        value: ['local', 'remote', 'on-demand'],
       },
     ],
     examples: [`wnfs clone ${URL} --key-file notes.key`, `wnfs clone ${URL} --store ~/notes.wnfs`],

@@ -6,12 +6,14 @@ import type { State } from '../../blocks/store.ts'
 import { breathe, Task, type TaskOptions } from '../../blocks/task.ts'
 import type { Reader, Writer } from '../../fs/api.ts'
 import type { FileSystem } from '../../fs/file-system.ts'
-import { parsePath, PUBLIC } from '../../root/paths.ts'
+import { treesBehind } from '../../fs/reader.ts'
+import type { Editor } from '../../root/editor.ts'
+import { find, follow, parsePath, PUBLIC, type Trees } from '../../root/paths.ts'
 import type { Skipped } from '../api.ts'
 import { checkFolderName, onDisk } from '../disk.ts'
 import { IGNORE_FILE } from './ignore-rules.ts'
 import { ImportIndex } from './import-index.ts'
-import { Importer } from './importer.ts'
+import { Importer, matchOf, placeOf } from './importer.ts'
 import { type ScannedFolder, Scanner } from './scan.ts'
 import { isStore, LITTER } from '../store/store-folder.ts'
 
@@ -44,7 +46,8 @@ export async function importFolder(
   options: ImportOptions = {},
 ): Promise<ImportResult> {
   const task = new Task(options)
-  const { text: top, top: section } = parsePath(path)
+  const target = parsePath(path)
+  const { text: top, top: section } = target
   if (!section)
     throw pathError('INVALID_PATH', top, 'only lists the sections: import to a path such as /public/photos')
   const source = sourceOf(folder)
@@ -59,13 +62,14 @@ export async function importFolder(
     options.state && secret ? await ImportIndex.load(options.state, secret, source, top) : undefined
 
   const { root, importer, isAsWritten } = await inOneVersion(fs, options.signal, async (tx) => {
-    const type = (await isDirectory(tx, top)) ? 'directory' : undefined
-    if (type && !options.force && (await wouldEmpty(scanned, tx, top))) {
+    if ((await isDirectory(tx, top)) && !options.force && (await wouldEmpty(scanned, tx, top))) {
       const problem = `has nothing to import, so ${quote(top)} would be emptied. Force the import if that is meant`
       throw pathError('INVALID_ARGUMENT', folder, problem)
     }
-    const filling = new Importer(tx, index, task)
-    await filling.folder(scanned, { file: source, path: top, type })
+    const editor = (await treesBehind(tx)) as Editor
+    const trail = await follow(editor, target)
+    const filling = new Importer({ tx, editor, section: trail.section }, index, task)
+    await filling.run(scanned, { file: source, path: top }, trail.found?.ref)
     return filling
   })
   // The import is stored by now. An index that cannot be saved only makes the next one slower.
@@ -125,10 +129,11 @@ async function remember(
   files: Importer['pending'],
   open: () => Promise<Reader>,
 ): Promise<void> {
-  let stored: Reader | undefined
-  for (const { path, stamp } of files) {
-    const { cid } = await (stored ??= await open()).stat(path)
-    if (cid) index.add({ path, stamp, version: cid })
+  let trees: Trees | undefined
+  for (const job of files) {
+    const { node } = await find((trees ??= await treesBehind(await open())), parsePath(job.directory.path))
+    const match = matchOf(placeOf(job), job.scanned, await node.entries.get(job.name))
+    if (match) index.add(match)
     await breathe()
   }
   await index.save()

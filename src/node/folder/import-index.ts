@@ -1,14 +1,14 @@
 /** Remembers what the last import of one folder to one path found, so the next need not read it again. */
 import { createHmac } from 'node:crypto'
-import type { CID } from 'multiformats/cid'
 import { storeError } from '../../blocks/blocks.ts'
+import type { Link } from '../../blocks/link.ts'
 import type { State } from '../../blocks/store.ts'
 
 /** A file on the disk that is known to equal a version of a file in the tree. */
 export interface Match {
   path: string
   stamp: string
-  version: CID
+  version: Link
 }
 
 const MARK_BYTES = 16
@@ -59,7 +59,7 @@ export class ImportIndex {
   }
 
   #markOf({ path, stamp, version }: Match): string {
-    return this.#mark('match', path, stamp, Buffer.from(version.bytes).toString('hex'))
+    return this.#mark('match', path, stamp, Buffer.from(version, 'latin1').toString('hex'))
   }
 
   #mark(...fields: string[]): string {

@@ -1,137 +1,199 @@
 /** Makes a directory of the tree equal to a scanned folder, inside one transaction. */
 import { constants, openSync } from 'node:fs'
 import { sep } from 'node:path'
-import { hasCode } from '../../blocks/errors.ts'
-import { breathe, type Task } from '../../blocks/task.ts'
-import type { Stat, Writer } from '../../fs/api.ts'
-import type { EntryType } from '../../root/api.ts'
-import { CHUNK_BYTES, closing, holds, onDisk, readAt } from '../disk.ts'
-import type { ImportIndex } from './import-index.ts'
+import { withPath } from '../../blocks/errors.ts'
+import { isStoreDamage } from '../../blocks/faults.ts'
+import { ahead, breathe, Task } from '../../blocks/task.ts'
+import type { Writer } from '../../fs/api.ts'
+import { typeOf } from '../../root/conflicts.ts'
+import type { Editor } from '../../root/editor.ts'
+import { setMetadata, writeFile } from '../../root/operations.ts'
+import { parsePath } from '../../root/paths.ts'
+import { linkOf } from '../../tree/draft.ts'
+import type { Content, NodeRef, TreeNode } from '../../tree/node.ts'
+import type { Section } from '../../tree/section.ts'
+import { entriesAt, loadAt } from '../../tree/walk.ts'
+import { closing, contentOf, holds, onDisk } from '../disk.ts'
+import type { ImportIndex, Match } from './import-index.ts'
+import { RemovedFiles } from './removed-files.ts'
 import type { Scanned, ScannedFile, ScannedFolder } from './scan.ts'
 
 /** One entry, on the disk and in the tree. */
 export interface Place {
-  file: string
-  path: string
-  /** What the tree has there now. */
-  type: EntryType | undefined
+  readonly file: string
+  readonly path: string
 }
 
-type Outcome = 'written' | 'unchanged'
+/** A file that has to be read. */
+export interface Job {
+  readonly directory: Place
+  readonly name: string
+  readonly scanned: ScannedFile
+  /** What the tree has there now. */
+  readonly old: NodeRef | undefined
+}
+
+/** What a file's node needs. Nothing, if it is as the tree has it. */
+interface Update {
+  readonly job: Job
+  readonly content?: Content
+  readonly patch?: { executable: true | undefined }
+}
 
 /** What was a file during the scan may be a symlink or a FIFO by now. */
 const READ_PLAIN_FILE = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
+/** Read at once, so that other cores always have something to compress. */
+const FILES_AHEAD = 16
+
+export interface Destination {
+  readonly tx: Writer
+  /** That of the transaction. */
+  readonly editor: Editor
+  readonly section: Section
+}
 
 export class Importer {
   readonly counts = { written: 0, unchanged: 0, removed: 0, bytes: 0 }
   /** Files whose new version is not known until the transaction is stored. */
-  readonly pending: { path: string; stamp: string }[] = []
-  readonly #tx: Writer
+  readonly pending: Job[] = []
+  readonly #into: Destination
   readonly #index: ImportIndex | undefined
   readonly #task: Task
+  /** The caller hears of files, and not of their chunks. */
+  readonly #quietTask: Task
+  readonly #jobs: Job[] = []
+  readonly #removed = new RemovedFiles()
 
-  constructor(tx: Writer, index: ImportIndex | undefined, task: Task) {
-    this.#tx = tx
+  constructor(into: Destination, index: ImportIndex | undefined, task: Task) {
+    this.#into = into
     this.#index = index
     this.#task = task
+    this.#quietTask = new Task({ signal: task.signal })
   }
 
-  async folder({ entries }: ScannedFolder, { file, path, type }: Place): Promise<void> {
-    if (!type) await this.#tx.mkdir(path)
-    const present = new Map<string, EntryType>()
-    for (const { name, type: old } of type ? await this.#tx.ls(path) : []) {
-      if (canBecome(old, entries.get(name))) present.set(name, old)
-      else {
-        await this.#tx.rm(`${path}/${name}`)
-        this.counts.removed++
-      }
-    }
-    for (const [name, entry] of entries) {
-      const place = { file: file + sep + name, path: `${path}/${name}`, type: present.get(name) }
-      if (entry.type === 'directory') await this.folder(entry, place)
-      else if (entry.type === 'file') await this.#file(entry, place)
-      else if (entry.type === 'symlink') await this.#symlink(entry.target, place)
+  /** Files come last, when it is known which are gone, since they may only have moved. */
+  async run(folder: ScannedFolder, place: Place, old: NodeRef | undefined): Promise<void> {
+    await this.#folder(folder, place, old)
+    if (this.#into.section.reusesChunks && this.#jobs.some((job) => !job.old))
+      await this.#removed.list(this.#quietTask)
+    for await (const update of ahead(this.#jobs, FILES_AHEAD, (job) => this.#read(job))) {
+      await this.#apply(update)
       await breathe()
     }
   }
 
-  async #symlink(target: string, { path, type }: Place): Promise<void> {
-    if (type && (await this.#tx.stat(path)).target === target) return this.#count('unchanged', path)
-    if (type) await this.#tx.rm(path)
-    await this.#tx.symlink(target, path)
+  async #folder({ entries }: ScannedFolder, directory: Place, ref: NodeRef | undefined): Promise<void> {
+    if (!ref) await this.#into.tx.mkdir(directory.path)
+    const present = ref ? await entriesAt(ref, directory.path) : new Map<string, NodeRef>()
+    for (const [name, old] of present)
+      if (!entries.has(name)) await this.#remove(old, placeOf({ directory, name }))
+    for (const [name, entry] of entries) {
+      await this.#entry(entry, directory, name, present.get(name))
+      await breathe()
+    }
+  }
+
+  async #entry(scanned: Scanned, directory: Place, name: string, found: NodeRef | undefined): Promise<void> {
+    // What could not be read stays as the tree has it.
+    if (scanned.type === 'unreadable') return
+    const place = placeOf({ directory, name })
+    const match = scanned.type === 'file' && matchOf(place, scanned, found)
+    if (match && this.#index?.confirms(match)) return this.#count('unchanged', place.path)
+
+    const old = found && typeOf(await loadAt(found, place.path)) === scanned.type ? found : undefined
+    if (found && !old) await this.#remove(found, place)
+    if (scanned.type === 'directory') await this.#folder(scanned, place, old)
+    else if (scanned.type === 'symlink') await this.#symlink(scanned.target, place, old)
+    else this.#jobs.push({ directory, name, scanned, old })
+  }
+
+  async #remove(ref: NodeRef, { path }: Place): Promise<void> {
+    await this.#into.tx.rm(path)
+    this.#removed.add(ref, path)
+    this.counts.removed++
+  }
+
+  async #symlink(target: string, { path }: Place, old: NodeRef | undefined): Promise<void> {
+    const { tx } = this.#into
+    if (old && (await tx.stat(path)).target === target) return this.#count('unchanged', path)
+    if (old) await tx.rm(path)
+    await tx.symlink(target, path)
     this.#count('written', path)
   }
 
-  async #file(scanned: ScannedFile, place: Place): Promise<void> {
-    const { size, stamp } = scanned
-    const { file, path, type } = place
-    const old = type && (await this.#tx.stat(path).catch(unlessDamaged))
-    const match = old?.cid && stamp ? { path, stamp, version: old.cid } : undefined
-    if (match && this.#index?.confirms(match)) return this.#count('unchanged', path)
-
-    const descriptor = onDisk(file, () => openSync(file, READ_PLAIN_FILE))
-    const outcome = await closing(descriptor, () => this.#update(descriptor, scanned, place, old))
-    if (outcome === 'written' && stamp) this.pending.push({ path, stamp })
-    if (outcome === 'unchanged' && match) this.#index?.add(match)
-    this.#count(outcome, path, size)
-  }
-
-  /** Writes what differs: the content, only the mode, or nothing. */
-  async #update(
-    descriptor: number,
-    { size, executable }: ScannedFile,
-    place: Place,
-    old: Stat | undefined,
-  ): Promise<Outcome> {
-    const { file, path } = place
-    const wasExecutable = old?.metadata.executable === true
+  /** Stores the content, if that differs. */
+  async #read(job: Job): Promise<Update> {
+    const { file, path } = placeOf(job)
+    const { size, executable } = job.scanned
+    const node = job.old && (await loadAt(job.old, path))
     // Windows has no such bit, which must not clear the one that another machine recorded.
-    const isModeKept = executable === wasExecutable || process.platform === 'win32'
-    const metadata = isModeKept ? undefined : { executable: executable || undefined }
-    if (old?.size === size && (await this.#holds(descriptor, place))) {
-      if (!metadata) return 'unchanged'
-      await this.#tx.setMetadata(path, metadata)
-    } else {
-      await this.#tx.write(path, contentOf(descriptor, file, size), { metadata, signal: this.#task.signal })
+    const isModeKept = executable === (node?.metadata.executable === true) || process.platform === 'win32'
+    const patch = isModeKept ? undefined : { executable: executable || undefined }
+    const store = async (descriptor: number): Promise<Update> => {
+      if (node && (await this.#holds(descriptor, file, size, node))) return { job, patch }
+      const earlier = node?.content ?? (await this.#removed.contentLike(descriptor, file, size))
+      return {
+        job,
+        patch,
+        content: await this.#into.section.writeContent(
+          contentOf(descriptor, file, size),
+          this.#quietTask,
+          earlier,
+        ),
+      }
     }
-    return 'written'
+    return closing(
+      onDisk(file, () => openSync(file, READ_PLAIN_FILE)),
+      store,
+    ).catch((error: unknown) => {
+      throw withPath(error, path)
+    })
   }
 
-  async #holds(descriptor: number, { file, path }: Place): Promise<boolean> {
-    const stored = this.#tx.readStream(path, { signal: this.#task.signal })
-    return (await holds(descriptor, file, stored).catch(unlessDamaged)) ?? false
+  /** Stored content that cannot be read is simply written again. */
+  async #holds(descriptor: number, file: string, size: number, { content }: TreeNode): Promise<boolean> {
+    const { section } = this.#into
+    try {
+      return (
+        (await section.sizeOf(content!)) === size &&
+        (await holds(descriptor, file, section.readContent(content!, 0, size), this.#task.signal))
+      )
+    } catch (error) {
+      if (!isStoreDamage(error)) throw error
+      return false
+    }
   }
 
-  #count(outcome: Outcome, path: string, bytes = 0): void {
+  async #apply({ job, content, patch }: Update): Promise<void> {
+    const { editor } = this.#into
+    const place = placeOf(job)
+    const path = parsePath(place.path)
+    if (content)
+      await writeFile(editor, path, { input: { store: async () => content }, patch, task: this.#quietTask })
+    else if (patch) await setMetadata(editor, path, patch)
+    const isWritten = content !== undefined || patch !== undefined
+    const match = !isWritten && matchOf(place, job.scanned, job.old)
+    if (match) this.#index?.add(match)
+    else if (isWritten && job.scanned.stamp) this.pending.push(job)
+    this.#count(isWritten ? 'written' : 'unchanged', place.path, job.scanned.size)
+  }
+
+  #count(outcome: 'written' | 'unchanged', path: string, bytes = 0): void {
     this.counts[outcome]++
     if (outcome === 'written') this.counts.bytes += bytes
     this.#task.step(bytes, path)
   }
 }
 
-/** What could not be read stays as the tree has it. */
-function canBecome(type: EntryType, entry: Scanned | undefined): boolean {
-  return entry?.type === type || entry?.type === 'unreadable'
+export function placeOf({ directory, name }: Pick<Job, 'directory' | 'name'>): Place {
+  return { file: directory.file + sep + name, path: `${directory.path}/${name}` }
 }
 
-/** Stored content that cannot be read is simply written again. */
-function unlessDamaged(error: unknown): undefined {
-  if (!hasCode(error, 'MISSING_BLOCK', 'CORRUPT_BLOCK')) throw error
-}
-
-function contentOf(descriptor: number, file: string, size: number): Uint8Array | Iterable<Uint8Array> {
-  if (size < CHUNK_BYTES) {
-    // One byte more shows that the end was reached: the file may have grown since the scan.
-    const bytes = onDisk(file, () => readAt(descriptor, 0, size + 1))
-    if (bytes.length <= size) return bytes
-  }
-  return chunksOf(descriptor, file)
-}
-
-function* chunksOf(descriptor: number, file: string): Generator<Uint8Array> {
-  for (let position = 0; ; position += CHUNK_BYTES) {
-    const chunk = onDisk(file, () => readAt(descriptor, position, CHUNK_BYTES))
-    yield chunk
-    if (chunk.length < CHUNK_BYTES) return
-  }
+export function matchOf(
+  { path }: Place,
+  { stamp }: ScannedFile,
+  ref: NodeRef | undefined,
+): Match | undefined {
+  const version = ref && linkOf(ref)
+  return version && stamp ? { path, stamp, version } : undefined
 }

@@ -4,7 +4,7 @@ import { WnfsError } from '../../blocks/errors.ts'
 import { blockError, inlineBlock, type Link, parseLink, verifyBlock } from '../../blocks/link.ts'
 import { breathe, checkSignal, Task } from '../../blocks/task.ts'
 import { isDamage } from '../../blocks/faults.ts'
-import { isLeftAtRemote, locate, type Visit, Walk } from '../../root/reach.ts'
+import { isLeftAtRemote, locate, type Partiality, type Visit, Walk } from '../../root/reach.ts'
 import { isLeaf } from '../../root/references.ts'
 import type { GcOptions, GcResult } from '../api.ts'
 import { heldIn } from './lease.ts'
@@ -50,7 +50,7 @@ function sweep(
   tables: Tables,
   walk: Walk,
   candidates: Link[],
-  { dryRun, partial }: { dryRun: boolean; partial: boolean },
+  { dryRun, partial }: { dryRun: boolean; partial: Partiality },
 ): GcResult {
   const unreached = candidates.filter((link) => !walk.has(link))
   const garbage = withoutHeld(tables, walk, unreached)
@@ -119,12 +119,12 @@ export class SweepGuard {
   }
 }
 
-function markFrom(tables: Tables, walk: Walk, root: Link, partial: boolean): void {
+function markFrom(tables: Tables, walk: Walk, root: Link, partial: Partiality): void {
   walk.add(root)
   for (let visit = walk.next(); visit; visit = walk.next()) mark(tables, walk, visit, partial)
 }
 
-function mark(tables: Tables, walk: Walk, visit: Visit, partial: boolean): void {
+function mark(tables: Tables, walk: Walk, visit: Visit, partial: Partiality): void {
   const { role, link } = visit
   const key = fromBinary(link)
   try {
@@ -134,7 +134,7 @@ function mark(tables: Tables, walk: Walk, visit: Visit, partial: boolean): void 
     verifyBlock(link, bytes)
     walk.expand(visit, bytes)
   } catch (error) {
-    if (!(partial && isLeftAtRemote(error, visit))) throw locate(error, visit)
+    if (!isLeftAtRemote(error, visit, partial)) throw locate(error, visit)
   }
 }
 

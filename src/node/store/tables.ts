@@ -1,6 +1,7 @@
 /** How blocks and bookkeeping are laid out in a disk store's database. */
 import { fromBinary, toBinary, utf8 } from '../../blocks/bytes.ts'
 import type { Link } from '../../blocks/link.ts'
+import type { Partiality } from '../../root/reach.ts'
 import { type Database, openDatabase } from './database.ts'
 
 /** `blocks` is keyed by CID, `state` by the SHA-256 of a key, and `meta` by the names below and by pins. */
@@ -9,7 +10,7 @@ export type Tables = Database<'blocks' | 'state' | 'meta'>
 /** What the last collection that removed something left behind. */
 export interface Sweep {
   count: number
-  partial: boolean
+  partial: Partiality
 }
 
 const HEAD = utf8('head')

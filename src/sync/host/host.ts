@@ -1,8 +1,10 @@
 /** The serving side of the protocol, for one file system. It holds no key, and nothing between requests. */
+import { Blocks } from '../../blocks/blocks.ts'
 import { quote, WnfsError } from '../../blocks/errors.ts'
 import { limitError } from '../../blocks/limits.ts'
 import { type Link, showLink } from '../../blocks/link.ts'
 import { checkSignal } from '../../blocks/task.ts'
+import { loadRoot } from '../../root/root-block.ts'
 import type { RemoteListener, Route } from '../api.ts'
 import type { Tree } from '../protocol/children.ts'
 import { blocksUnder } from '../protocol/descend.ts'
@@ -19,8 +21,17 @@ import {
   type PullRequest,
   type PushAnswer,
 } from '../protocol/messages.ts'
-import { CachedStorage, readBlocks, rejectedBy, storeStream } from '../protocol/block-batches.ts'
-import type { HostStorage, LinkedBlock } from '../protocol/storage.ts'
+import {
+  blockstoreOver,
+  CachedStorage,
+  readBlocks,
+  rejectedBy,
+  storeStream,
+} from '../protocol/block-batches.ts'
+import { unlessBadData } from '../protocol/errors.ts'
+import { FORMATS, takesCompact } from '../protocol/formats.ts'
+import { scopeOf } from '../protocol/scope.ts'
+import type { BlockSource, HostStorage, LinkedBlock } from '../protocol/storage.ts'
 import { encodeHeader, encodeMessage, MessageReader, withEnd } from '../protocol/wire.ts'
 
 export interface HostLimits {
@@ -110,25 +121,36 @@ export class Host {
       lacks: packBits(request.offer.map((link) => lacking.has(link))),
       writable: !readOnly,
       maxRequestBytes: this.#maxRequestBytes,
+      formats: FORMATS,
     }
   }
 
   async #listNew(
     heads: Link[],
-    { have, lazy }: NegotiateRequest,
+    request: NegotiateRequest,
     signal: AbortSignal | undefined,
   ): Promise<Pick<NegotiateAnswer, 'list' | 'patches'>> {
+    const { have } = request
+    const source = new CachedStorage(this.#storage)
     const news = heads.filter((head) => !have.includes(head))
-    if (news.length === 0) return { list: [], patches: [] }
+    // The root block is all that a client needs to see that it cannot read the rest.
+    const unreadable = takesCompact(request) ? [] : await compactAmong(source, news)
+    const readable = news.filter((head) => !unreadable.includes(head))
+    if (readable.length === 0) return { list: unreadable, patches: [] }
     const unknown = await this.#lacking(have)
     const bases = have.filter((root) => !unknown.has(root))
     if (bases.length === 0) return { list: undefined, patches: [] }
 
-    const source = new CachedStorage(this.#storage)
-    const found = await difference(source, news, bases, { lazy, signal, limit: MESSAGE_LIMITS.links })
-    if (found.length > MESSAGE_LIMITS.links) return { list: undefined, patches: [] }
+    const limit = MESSAGE_LIMITS.links - unreadable.length
+    const found = await difference(source, readable, bases, {
+      scope: scopeOf(request),
+      withPast: true,
+      signal,
+      limit,
+    })
+    if (found.length > limit) return { list: undefined, patches: [] }
     const { patches, rest } = await withPatches(source, found, bases, MESSAGE_LIMITS.pairs)
-    return { list: [...new Set(rest.map(({ link }) => link))], patches }
+    return { list: [...new Set([...unreadable, ...rest.map(({ link }) => link)])], patches }
   }
 
   async #lacking(links: Link[]): Promise<Set<Link>> {
@@ -136,12 +158,12 @@ export class Host {
   }
 
   async *#pull(
-    { blocks, trees, filter, lazy }: PullRequest,
+    { blocks, trees, filter, ...fields }: PullRequest,
     { signal }: HostRequestOptions,
   ): AsyncGenerator<LinkedBlock> {
     yield* readBlocks(this.#storage, [...new Set(blocks)])
     const select = filter && ((level: Tree[]): Tree[] => level.filter(({ link }) => !filter.has(link)))
-    yield* blocksUnder(this.#storage, trees, { lazy, signal, select })
+    yield* blocksUnder(this.#storage, trees, { scope: scopeOf(fields), signal, select })
   }
 
   async #push(reader: MessageReader, { signal }: HostRequestOptions): Promise<PushAnswer> {
@@ -160,6 +182,12 @@ export class Host {
     if (!reader.isWhole) return { accepted: false, heads: await this.#storage.heads(), missing: [] }
     return offerHead(this.#storage, { head, setAside, source, arrived, maxHeads: this.#maxHeads, signal })
   }
+}
+
+async function compactAmong(source: BlockSource, heads: Link[]): Promise<Link[]> {
+  const blocks = new Blocks(blockstoreOver(source))
+  const roots = await Promise.all(heads.map((head) => loadRoot(blocks, head).catch(unlessBadData)))
+  return heads.filter((_, index) => roots[index]?.compact)
 }
 
 async function* limited(body: AsyncIterable<Uint8Array>, limit: number): AsyncGenerator<Uint8Array> {

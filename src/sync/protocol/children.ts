@@ -6,6 +6,7 @@ import { type Entry, type HamtNode, readChildEntries } from '../../private/fores
 import { decodeDagPb } from '../../public/dag-pb.ts'
 import { decodePublicBlock } from '../../public/node.ts'
 import { type Reference, references, type Role } from '../../root/references.ts'
+import type { Scope } from './scope.ts'
 import type { Mark } from './storage.ts'
 
 /** A block in a role, and so all that is under it. */
@@ -36,24 +37,45 @@ export function rootTree(link: Link): Tree {
   return { link, role: 'root' }
 }
 
-/** What a block links to. With `lazy`, only what a replica keeps that leaves contents at the remote. */
-export function childrenOf({ role, link }: Tree, bytes: Uint8Array, lazy = false): Reference[] {
-  const all = references(role, link, bytes)
-  return lazy ? all.filter((child) => isKept(child, { role, link }, bytes)) : all
+export interface Extent {
+  /** By default everything. */
+  scope?: Scope
+  /** With `on-demand`: the public past all the same. A merge needs that of what is new. */
+  withPast?: boolean
+}
+
+/** What a block links to, as far as a replica keeps it. */
+export function childrenOf({ role, link }: Tree, bytes: Uint8Array, extent: Extent = {}): Reference[] {
+  return keptOf(references(role, link, bytes), { role, link }, bytes, extent)
 }
 
 /** As `childrenOf`, each with a name that its counterpart in another version of the block has too. */
-export function namedChildrenOf(tree: Tree, bytes: Uint8Array, lazy = false): Reference[] {
-  const { role, link } = tree
+export function namedChildrenOf(tree: Tree, bytes: Uint8Array, extent: Extent = {}): Reference[] {
+  return keptOf(namedReferences(tree, bytes), tree, bytes, extent)
+}
+
+function namedReferences({ role, link }: Tree, bytes: Uint8Array): Reference[] {
   if (role === 'forest') return ofSlots(decodeForestBlock(bytes, link).root)
   if (role === 'hamt') return ofSlots(decodeCbor(bytes, link, 'a forest node', readChildEntries))
-  const children = childrenOf(tree, bytes, lazy)
+  const children = references(role, link, bytes)
   if (role === 'content') return children.map((child, i) => ({ ...child, name: String(i) }))
   if (role !== 'pretty' && role !== 'extra') return children
   const names = decodeDagPb(bytes).links.map(({ name }, i) => name || String(i))
-  return references(role, link, bytes)
-    .map((child, i) => ({ ...child, name: names[i] }))
-    .filter((child) => !lazy || isKept(child, tree, bytes))
+  return children.map((child, i) => ({ ...child, name: names[i] }))
+}
+
+function keptOf(
+  children: Reference[],
+  parent: Tree,
+  bytes: Uint8Array,
+  { scope = 'local', withPast }: Extent,
+): Reference[] {
+  if (scope === 'local') return children
+  const isOnDemand = ({ role, history }: Reference): boolean =>
+    role === 'opaque' || (role === 'node' && history === true && !withPast)
+  return children.filter(
+    (child) => isKept(child, parent, bytes) && !(scope === 'on-demand' && isOnDemand(child)),
+  )
 }
 
 function ofSlots(node: HamtNode<Entry>): Reference[] {

@@ -2,13 +2,11 @@
 import { isInline, type Link } from '../../blocks/link.ts'
 import { checkSignal } from '../../blocks/task.ts'
 import { isLeaf } from '../../root/references.ts'
-import { childrenOf, markOf, type Tree } from './children.ts'
+import { childrenOf, type Extent, markOf, type Tree } from './children.ts'
 import { absentFrom, readBatches } from './block-batches.ts'
 import type { BlockSource, LinkedBlock, Mark } from './storage.ts'
 
-export interface WalkOptions {
-  /** Leave out public file contents. */
-  lazy?: boolean
+export interface WalkOptions extends Extent {
   signal?: AbortSignal
 }
 
@@ -29,7 +27,7 @@ export interface Found extends Tree {
 export async function* descend(
   source: BlockSource,
   trees: readonly Tree[],
-  { lazy, signal, select, readLeaves }: DescentOptions = {},
+  { signal, select, readLeaves, ...extent }: DescentOptions = {},
 ): AsyncGenerator<(Found & { bytes?: Uint8Array })[]> {
   const seen = new Set<Mark>()
   const isNew = (tree: Tree): boolean => seen.size < seen.add(markOf(tree)).size
@@ -43,7 +41,7 @@ export async function* descend(
         const { link, role } = tree
         if (!bytes) return { link, role, isMissing: true }
         try {
-          for (const child of childrenOf(tree, bytes, lazy)) if (isNew(child)) next.push(child)
+          for (const child of childrenOf(tree, bytes, extent)) if (isNew(child)) next.push(child)
           return { link, role, bytes }
         } catch (error) {
           return { link, role, bytes, error }

@@ -175,7 +175,7 @@ class Comparison {
     checkSignal(this.#options.signal)
     vertex.isMissing = !bytes
     try {
-      return bytes ? namedChildrenOf(vertex, bytes, this.#options.lazy) : []
+      return bytes ? namedChildrenOf(vertex, bytes, this.#options) : []
     } catch (error) {
       vertex.error = error
       return []

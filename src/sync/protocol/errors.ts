@@ -8,6 +8,11 @@ export function isBadData(error: unknown): error is WnfsError {
   return isDamage(error) || hasCode(error, 'INCOMPATIBLE_FORESTS')
 }
 
+export function unlessBadData(error: unknown): undefined {
+  if (isBadData(error)) return undefined
+  throw error
+}
+
 /** Names what a transport threw. */
 export function unreachable(remote: string, error: unknown): WnfsError {
   if (error instanceof WnfsError) return error

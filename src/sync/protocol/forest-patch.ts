@@ -15,7 +15,7 @@ import { findPair } from '../../private/forest/hamt-search.ts'
 import { labelOf } from '../../private/keys/names.ts'
 import { loadRoot } from '../../root/root-block.ts'
 import type { Found } from './descend.ts'
-import { isBadData } from './errors.ts'
+import { unlessBadData } from './errors.ts'
 import type { ForestPatch } from './messages.ts'
 import { absentFrom, blockstoreOver } from './block-batches.ts'
 import type { BlockSource, LinkedBlock } from './storage.ts'
@@ -126,9 +126,4 @@ async function addedPairs(blocks: Blocks, node: HamtNode, base: HamtNode, route:
     }
   }
   return added
-}
-
-function unlessBadData(error: unknown): undefined {
-  if (isBadData(error)) return undefined
-  throw error
 }

@@ -8,6 +8,7 @@ import type { Role } from '../../root/references.ts'
 import type { Route } from '../api.ts'
 import { ROLE_CODES, type Tree } from './children.ts'
 import { bytes, type Codec, count, flag, link, list, LIST_ITEMS, maybe, record } from './message-schema.ts'
+import type { ScopeFields } from './scope.ts'
 
 export const PROTOCOL_VERSION = 1
 export const ROUTES: readonly Route[] = ['negotiate', 'pull', 'push']
@@ -33,12 +34,12 @@ export interface ForestPatch {
   pairs: Entry[]
 }
 
-export interface NegotiateRequest {
+export interface NegotiateRequest extends ScopeFields {
   /** Roots that the client holds whole, the likeliest base first. Without any, nothing is listed. */
   have: Link[]
   /** Blocks that it could send. */
   offer: Link[]
-  lazy: boolean
+  formats?: number[]
 }
 
 export interface NegotiateAnswer {
@@ -50,14 +51,14 @@ export interface NegotiateAnswer {
   lacks: Uint8Array
   writable: boolean
   maxRequestBytes: number
+  formats?: number[]
 }
 
-export interface PullRequest {
+export interface PullRequest extends ScopeFields {
   blocks: Link[]
   /** Wanted with all that is under them, except at and under what `filter` holds. */
   trees: Tree[]
   filter: BloomFilter | undefined
-  lazy: boolean
 }
 
 export interface PushRequest {
@@ -85,6 +86,9 @@ const role: Codec<Role> = {
 
 const tree = record<Tree>({ role, link })
 const heads = list(link, MESSAGE_LIMITS.bases)
+
+const scope = { lazy: flag, onDemand: maybe(flag) }
+const formats = maybe(list(count))
 
 const filterFields = record<{ bits: Uint8Array; hashes: number }>(
   { bits: bytes(), hashes: count },
@@ -120,16 +124,24 @@ function checkPatches(message: { patches: ForestPatch[] }): void {
 }
 
 export const messages = {
-  negotiateRequest: record<NegotiateRequest>({ have: heads, offer: list(link), lazy: flag }),
+  negotiateRequest: record<NegotiateRequest>({ have: heads, offer: list(link), ...scope, formats }),
   negotiateAnswer: record<NegotiateAnswer>(
-    { heads, list: maybe(list(link)), patches, lacks: bytes(), writable: flag, maxRequestBytes: count },
+    {
+      heads,
+      list: maybe(list(link)),
+      patches,
+      lacks: bytes(),
+      writable: flag,
+      maxRequestBytes: count,
+      formats,
+    },
     checkPatches,
   ),
   pullRequest: record<PullRequest>({
     blocks: list(link),
     trees: list(tree),
     filter: maybe(filter),
-    lazy: flag,
+    ...scope,
   }),
   pullAnswer: record<object>({}),
   pushRequest: record<PushRequest>({ head: link, patches, setAside: maybe(heads) }, checkPatches),

@@ -15,6 +15,7 @@ import {
   type PushRequest,
 } from '../protocol/messages.ts'
 import { storeStream } from '../protocol/block-batches.ts'
+import { FORMATS } from '../protocol/formats.ts'
 import type { BlockStorage, LinkedBlock } from '../protocol/storage.ts'
 import { encodeHeader, encodeMessage, endBlock, MessageReader } from '../protocol/wire.ts'
 
@@ -65,7 +66,7 @@ export class Channel {
 
   /** Adds to `verdicts` whether the host lacks each offered block. */
   async negotiate(request: NegotiateRequest, verdicts?: Map<Link, boolean>): Promise<NegotiateAnswer> {
-    const body = encodeMessage(encodeHeader(messages.negotiateRequest, request))
+    const body = encodeMessage(encodeHeader(messages.negotiateRequest, { ...request, formats: FORMATS }))
     const answer = await this.#request('negotiate', body, async (reader) => {
       const header = await reader.header(messages.negotiateAnswer)
       await reader.finish()

@@ -9,11 +9,14 @@ import { Channel, type Transfer } from './channel.ts'
 import { rootTree } from '../protocol/children.ts'
 import { complete, download } from './download.ts'
 import { asWnfsError, unlessAborted } from '../protocol/errors.ts'
-import { noteContentAtRemote } from './remote-record.ts'
+import { noteScope } from './remote-record.ts'
 import { latestRoot } from '../../fs/latest-root.ts'
 import type { NegotiateAnswer } from '../protocol/messages.ts'
 import { noCounts, type LocalEnd } from './local-end.ts'
+import { fetchCurrentTrees, fetchTreesOf } from './on-demand.ts'
 import { CachedStorage } from '../protocol/block-batches.ts'
+import { checkTakesCompact } from '../protocol/formats.ts'
+import { scopeFields } from '../protocol/scope.ts'
 import type { BlockStorage } from '../protocol/storage.ts'
 import { Upload } from './upload.ts'
 
@@ -107,7 +110,7 @@ export class Connection {
       const upload = new Upload(channel, storage, (trees) => this.#local.borrowTrees(trees, borrowing))
       const lastHeads = await this.#local.held(this.#local.recordOf(this.remote).heads)
       const have = await this.#local.held([start, ...this.#local.knownRoots(this.remote)])
-      const answer = await upload.negotiate({ have, lazy: this.#local.isLazy }, start, lastHeads)
+      const answer = await upload.negotiate({ have, ...scopeFields(this.#local.scope) }, start, lastHeads)
       this.#answered = answer.heads
       this.#local.onChange()
       await this.#takeIn(round, fs, answer, have)
@@ -118,10 +121,17 @@ export class Connection {
     })
   }
 
+  /** Throws unless the remote says that it takes the compact format. */
+  checkTakesCompact(): Promise<void> {
+    return this.#run({}, async ({ channel }) =>
+      checkTakesCompact(this.remote.name, await channel.negotiate({ have: [], offer: [], lazy: true })),
+    )
+  }
+
   /** The first step of a clone: stores all under the remote's heads, and returns those that are whole. */
   fetch(options: SyncOptions): Promise<Link[]> {
     return this.#run(options, async (round) => {
-      const answer = await round.channel.negotiate({ have: [], offer: [], lazy: this.#local.isLazy })
+      const answer = await round.channel.negotiate({ have: [], offer: [], ...scopeFields(this.#local.scope) })
       if (answer.heads.length === 0) {
         throw new WnfsError('NOT_FOUND', `Nothing has been pushed to ${quote(this.remote.name)} yet`)
       }
@@ -240,25 +250,29 @@ export class Connection {
       await this.#local.remember(this.remote)
       return earlier
     }
-    return download({ channel, storage, lazy: this.#local.isLazy, whole, resume }, heads, answer)
+    return download({ channel, storage, scope: this.#local.scope, whole, resume }, heads, answer)
   }
 
   async #merge({ options, result }: Round, fs: FileSystem, heads: Link[]): Promise<void> {
+    const isOnDemand = this.#local.scope === 'on-demand'
+    if (isOnDemand) await fetchTreesOf(fs, heads, options.signal)
     const { faults, ...findings } = await absorb(fs, heads, {
       ...options,
       resolve: this.#local.resolve,
     })
     Object.assign(result, findings)
     for (const [head, fault] of faults) this.#faults.set(head, fault)
+    if (isOnDemand) await fetchCurrentTrees(fs, this.#local, options.signal)
   }
 
   async #backfill({ channel, storage }: Round, fs: FileSystem): Promise<void> {
-    if (!(await complete(channel, storage, [rootTree(toLink(fs.root))]))) return
-    await noteContentAtRemote(this.#local.state, false)
+    if (!(await complete(channel, storage, [rootTree(toLink(fs.root))], this.#local.scope))) return
+    await noteScope(this.#local.state, this.#local.scope)
     this.#local.needsContents = false
   }
 
-  async #send(fs: FileSystem, upload: Upload, { heads, writable }: NegotiateAnswer): Promise<void> {
+  async #send(fs: FileSystem, upload: Upload, answer: NegotiateAnswer): Promise<void> {
+    const { heads, writable } = answer
     const root = toLink(fs.root)
     const merged = [...this.#merged]
     const isListed = heads.includes(root)
@@ -267,6 +281,7 @@ export class Connection {
     // The remote had this root, and may have dropped it for a head that is set aside.
     const isHidden = this.#faults.size > 0 && root === this.#local.recordOf(this.remote).synced
     if (!isDone && writable) {
+      if (fs.settings.compact) checkTakesCompact(this.remote.name, answer)
       if (heads.length === 0) this.#local.note(this.remote, { synced: undefined })
       const after = await upload.push(root, heads, [...this.#faults.keys()])
       if (isListed) this.#standoff = standoff

@@ -10,6 +10,7 @@ import { isBadData } from '../protocol/errors.ts'
 import { applyPatches } from '../protocol/forest-patch.ts'
 import type { NegotiateAnswer } from '../protocol/messages.ts'
 import { absentFrom, slices, storeStream } from '../protocol/block-batches.ts'
+import { type Scope, scopeFields } from '../protocol/scope.ts'
 import type { BlockStorage } from '../protocol/storage.ts'
 
 /** One false hit in five million. Each would cost one more request. */
@@ -18,7 +19,7 @@ const FILTER_BITS_PER_BLOCK = 32
 export interface Download {
   channel: Channel
   storage: BlockStorage
-  lazy: boolean
+  scope: Scope
   /** Roots that the storage holds whole. Nothing remembered belongs here, since gc may have run. */
   whole: Link[]
   /** Is told the heads of a transfer without a list, and gives those of earlier ones that broke off. */
@@ -31,7 +32,7 @@ export async function download(
   heads: Link[],
   answer: NegotiateAnswer,
 ): Promise<Map<Link, WnfsError>> {
-  const { channel, storage, lazy, whole } = task
+  const { channel, storage, scope, whole } = task
   const faults = new Map<Link, WnfsError>()
   if (heads.length === 0) return faults
 
@@ -40,24 +41,27 @@ export async function download(
   while (open.length > 0) {
     const earlier = (await task.resume?.(open)) ?? []
     const trees = [...open, ...heads, ...whole, ...earlier].map(rootTree)
-    if ((await fillIn(channel, storage, trees, lazy)) !== 'advanced') break
+    if ((await fillIn(channel, storage, trees, scope)) !== 'advanced') break
     open = await stillOpen(task, open, faults)
   }
   return faults
 }
 
 /** Stores what the host named as new: its patches, and the blocks of its list that are not here yet. */
-async function fetchListed({ channel, storage, lazy }: Download, answer: NegotiateAnswer): Promise<void> {
+async function fetchListed({ channel, storage, scope }: Download, answer: NegotiateAnswer): Promise<void> {
   await storeStream(storage, applyPatches(storage, answer.patches))
   const listed = (answer.list ?? []).map((link) => ({ link }))
   for (const part of slices(await absentFrom(storage, listed), channel.room.links)) {
-    await channel.pull({ blocks: part.map(({ link }) => link), trees: [], filter: undefined, lazy }, storage)
+    await channel.pull(
+      { blocks: part.map(({ link }) => link), trees: [], filter: undefined, ...scopeFields(scope) },
+      storage,
+    )
   }
 }
 
 /** The heads that more blocks could make whole. Brings `faults` up to date for all that it is given. */
 async function stillOpen(
-  { channel, storage, lazy, whole }: Download,
+  { channel, storage, scope, whole }: Download,
   heads: Link[],
   faults: Map<Link, WnfsError>,
 ): Promise<Link[]> {
@@ -65,7 +69,7 @@ async function stillOpen(
   for (const head of heads) {
     faults.delete(head)
     try {
-      const [missing] = await missingUnder(storage, head, whole, { lazy, signal: channel.signal })
+      const [missing] = await missingUnder(storage, head, whole, { scope, signal: channel.signal })
       if (!missing) continue
       incomplete.push(head)
       const absent = blockError('MISSING_BLOCK', missing.link, `is not at ${quote(channel.name)}`)
@@ -79,9 +83,14 @@ async function stillOpen(
 }
 
 /** Fetches all that is missing under the trees, and says whether the remote had it. */
-export async function complete(channel: Channel, storage: BlockStorage, trees: Tree[]): Promise<boolean> {
+export async function complete(
+  channel: Channel,
+  storage: BlockStorage,
+  trees: Tree[],
+  scope: Scope = 'local',
+): Promise<boolean> {
   for (;;) {
-    const outcome = await fillIn(channel, storage, trees, false)
+    const outcome = await fillIn(channel, storage, trees, scope)
     if (outcome !== 'advanced') return outcome === 'whole'
   }
 }
@@ -94,9 +103,9 @@ async function fillIn(
   channel: Channel,
   storage: BlockStorage,
   trees: Tree[],
-  lazy: boolean,
+  scope: Scope,
 ): Promise<'whole' | 'advanced' | 'stuck'> {
-  const found = await survey(storage, trees, { lazy, signal: channel.signal })
+  const found = await survey(storage, trees, { scope, signal: channel.signal })
   const gaps = found.filter(({ isMissing }) => isMissing)
   if (gaps.length === 0) return 'whole'
 
@@ -106,7 +115,10 @@ async function fillIn(
   const filter = held > 0 && bitsPerBlock >= 8 ? BloomFilter.sizedFor(held, bitsPerBlock) : undefined
   for (const { link, isMissing } of found) if (!isMissing) filter?.add(link)
   for (const part of slices(gaps, channel.room.links)) {
-    await channel.pull({ blocks: [], trees: await absentFrom(storage, part), filter, lazy }, storage)
+    await channel.pull(
+      { blocks: [], trees: await absentFrom(storage, part), filter, ...scopeFields(scope) },
+      storage,
+    )
   }
   return (await absentFrom(storage, gaps)).length < gaps.length ? 'advanced' : 'stuck'
 }

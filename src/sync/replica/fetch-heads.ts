@@ -20,7 +20,7 @@ export async function fetchHeads(remote: Remote, { blockstore, root, signal }: F
   const whole = root ? [toLink(root)] : []
   const answer = await channel.negotiate({ have: whole, offer: [], lazy: false })
   const storage = new CachedStorage(storageOver(blockstore))
-  const [fault] = (await download({ channel, storage, lazy: false, whole }, answer.heads, answer)).values()
+  const [fault] = (await download({ channel, storage, scope: 'local', whole }, answer.heads, answer)).values()
   if (fault) throw fault
   return answer.heads.map(toCid)
 }

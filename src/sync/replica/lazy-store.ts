@@ -1,25 +1,40 @@
-/** A store that fetches public contents on their first read, and keeps them. */
+/** A store that fetches what was left at a remote on its first read, and keeps it. */
 import type { CID } from 'multiformats/cid'
 import { putAll } from '../../blocks/blocks.ts'
 import { Cache } from '../../blocks/cache.ts'
-import { codecOf, DAG_PB, type Link, RAW, toLink } from '../../blocks/link.ts'
+import { isDamage } from '../../blocks/faults.ts'
+import { codecOf, DAG_PB, type Link, RAW, toCid, toLink } from '../../blocks/link.ts'
 import type { Block, Blockstore, Head } from '../../blocks/store.ts'
+import { pause } from '../../blocks/task.ts'
 import { decodeDagPb } from '../../public/dag-pb.ts'
 import type { LocalEnd } from './local-end.ts'
 import { absentFrom } from '../protocol/block-batches.ts'
+import type { Scope } from '../protocol/scope.ts'
 
 /** 4 MiB of a file for each request. */
 const READ_AHEAD_BLOCKS = 16
+const BLOCKS_IN_REQUEST = 1024
 const REMEMBERED_CHUNKS = 16_384
+
+interface Request {
+  readonly wanted: Set<Link>
+  /** The chunks that follow those in their files. */
+  readonly ahead: Set<Link>
+  readonly done: Promise<void>
+}
 
 export class LazyBlockstore implements Blockstore {
   readonly #inner: Blockstore
   readonly #local: LocalEnd
-  readonly #fetching = new Map<Link, Promise<void>>()
+  readonly #scope: Scope
+  /** The request that has yet to leave. Reads that come while one is under way all go into the next. */
+  #next: Request | undefined
+  #last: Promise<unknown> = Promise.resolve()
   /** For a chunk of a file that is being read, all the chunks of its parent. */
   readonly #siblings = new Cache<Link, Link[]>(REMEMBERED_CHUNKS)
 
-  constructor(inner: Blockstore, local: LocalEnd) {
+  constructor(inner: Blockstore, local: LocalEnd, scope: Scope) {
+    this.#scope = scope
     this.#inner = inner
     this.#local = local
   }
@@ -27,7 +42,7 @@ export class LazyBlockstore implements Blockstore {
   async get(cid: CID): Promise<Uint8Array | undefined> {
     const link = toLink(cid)
     let [bytes] = await this.#local.storage.get([link])
-    if (!bytes && (cid.code === RAW || cid.code === DAG_PB)) {
+    if (!bytes && (this.#scope === 'on-demand' || cid.code === RAW || cid.code === DAG_PB)) {
       await this.#fetch(link)
       ;[bytes] = await this.#local.storage.get([link])
     }
@@ -59,32 +74,38 @@ export class LazyBlockstore implements Blockstore {
   }
 
   async #fetch(link: Link): Promise<void> {
-    // Another read may be bringing it along. If that fails, or its remote lacks this one, it is asked for alone.
-    const underWay = this.#fetching.get(link)
-    if (underWay) await underWay.catch(() => undefined)
-    const run = this.#runFrom(link)
-    const fetching = this.#borrow(link, run)
-    for (const each of run) this.#fetching.set(each, fetching)
-    try {
-      await fetching
-    } finally {
-      for (const each of run) if (this.#fetching.get(each) === fetching) this.#fetching.delete(each)
-    }
-  }
-
-  /** The chunk and those that follow it in its file, but for any that are on their way. */
-  #runFrom(link: Link): Link[] {
+    const request = this.#openRequest()
     const siblings = this.#siblings.get(link) ?? [link]
     const start = siblings.indexOf(link)
-    const run = new Set(siblings.slice(start, start + READ_AHEAD_BLOCKS))
-    return [...run].filter((each) => each === link || !this.#fetching.has(each))
+    request.wanted.add(link)
+    for (const chunk of siblings.slice(start + 1, start + READ_AHEAD_BLOCKS)) request.ahead.add(chunk)
+    const failure = await request.done.then(
+      () => undefined,
+      (error: unknown) => error,
+    )
+    if (await this.#inner.has(toCid(link))) return
+    if (failure && (request.wanted.size === 1 || !isDamage(failure))) throw failure
+    // The remote that answered lacks it, but another may have it.
+    await this.#local.borrowBlocks([link])
   }
 
-  /** Asks for nothing if the chunk that is wanted has arrived meanwhile. */
-  async #borrow(wanted: Link, run: Link[]): Promise<void> {
-    const chunks = run.map((link) => ({ link }))
-    const absent = (await absentFrom(this.#local.storage, chunks)).map(({ link }) => link)
-    if (absent[0] === wanted) await this.#local.borrowBlocks(absent)
+  #openRequest(): Request {
+    if (this.#next && this.#next.wanted.size + this.#next.ahead.size < BLOCKS_IN_REQUEST) return this.#next
+    const request: Request = {
+      wanted: new Set(),
+      ahead: new Set(),
+      done: this.#last.then(pause).then(() => this.#send(request)),
+    }
+    this.#last = request.done.catch(() => undefined)
+    return (this.#next = request)
+  }
+
+  /** Asks for nothing if all that is wanted has arrived meanwhile. */
+  async #send(request: Request): Promise<void> {
+    if (this.#next === request) this.#next = undefined
+    const blocks = Array.from(new Set([...request.wanted, ...request.ahead]), (link) => ({ link }))
+    const absent = (await absentFrom(this.#local.storage, blocks)).map(({ link }) => link)
+    if (request.wanted.has(absent[0])) await this.#local.borrowBlocks(absent)
   }
 
   #noteChunks(bytes: Uint8Array): void {

@@ -11,6 +11,7 @@ import { complete } from './download.ts'
 import { BLANK, type RemoteRecord, recall, remember } from './remote-record.ts'
 import { MESSAGE_LIMITS } from '../protocol/messages.ts'
 import { absentFrom } from '../protocol/block-batches.ts'
+import type { Scope } from '../protocol/scope.ts'
 import type { BlockStorage } from '../protocol/storage.ts'
 
 const EARLIER_HEADS = 2
@@ -25,9 +26,9 @@ export class LocalEnd {
   readonly remotes: readonly Remote[]
   readonly counters = noCounts()
   resolve: Resolver | undefined
-  /** Whether new public contents stay at the remote. */
-  isLazy = false
-  /** Whether contents that stayed there before are still to be fetched. */
+  /** How much of what is new it fetches. */
+  scope: Scope = 'local'
+  /** Whether the store was filled in a narrower scope, and the rest is still to be fetched. */
   needsContents = false
   /** Is called when the status may have changed. */
   onChange: () => void = () => {}

@@ -1,12 +1,14 @@
 /** What sync keeps in a store's state: a record of each remote, and whether contents were left there. */
 import type { CID } from 'multiformats/cid'
 import { storeError } from '../../blocks/blocks.ts'
-import { equalBytes } from '../../blocks/bytes.ts'
+import { equalBytes, fromBinary, toBinary } from '../../blocks/bytes.ts'
 import { encodeCbor } from '../../blocks/cbor.ts'
 import { decodeValue } from '../../blocks/dag-cbor.ts'
 import { type Link, toCid } from '../../blocks/link.ts'
 import type { Blockstore, State } from '../../blocks/store.ts'
+import type { Partiality } from '../../root/reach.ts'
 import { link, list, maybe, record } from '../protocol/message-schema.ts'
+import { type Scope, SCOPES } from '../protocol/scope.ts'
 
 /** What a replica knows of a remote. These are hints that save work: nothing is taken as proof. */
 export interface RemoteRecord {
@@ -23,6 +25,7 @@ export interface RemoteRecord {
 export const BLANK: RemoteRecord = { heads: [], earlier: [], unfinished: [], synced: undefined }
 
 const LAZY_KEY = 'sync/1/content-at-remote'
+const AT_HAND_KEY = 'sync/1/trees-at-hand/'
 const codec = record<RemoteRecord>({
   heads: list(link),
   earlier: list(link),
@@ -64,13 +67,32 @@ export async function rememberedRoots(state: State, remotes: readonly string[]):
   return [...new Set(records.flatMap(({ heads }) => heads))].map(toCid)
 }
 
-/** Whether the store may lack public contents, because a replica left them at a remote. */
-export async function leavesContentAtRemote(state: State): Promise<boolean> {
-  return (await stored(() => state.get(LAZY_KEY))) !== undefined
+/** The narrowest scope in which the store was filled. Release 0.1.0 takes any value for `remote`. */
+export async function storedScope(state: State): Promise<Scope> {
+  const value = await stored(() => state.get(LAZY_KEY))
+  return value ? (SCOPES[value[0]] ?? 'on-demand') : 'local'
 }
 
-export async function noteContentAtRemote(state: State, partial: boolean): Promise<void> {
-  await stored(() => state.set(LAZY_KEY, partial ? Uint8Array.of(1) : undefined))
+export async function noteScope(state: State, scope: Scope): Promise<void> {
+  await stored(() =>
+    state.set(LAZY_KEY, scope === 'local' ? undefined : Uint8Array.of(SCOPES.indexOf(scope))),
+  )
+}
+
+/** What the store may lack, because a replica left it at a remote, as `verify` and `gc` are told. */
+export async function leavesContentAtRemote(state: State): Promise<Partiality> {
+  const scope = await storedScope(state)
+  return scope === 'on-demand' ? scope : scope === 'remote'
+}
+
+/** The last root whose current trees were fetched with these keys. */
+export async function treesAtHand(state: State, keys: string): Promise<Link | undefined> {
+  const bytes = await stored(() => state.get(AT_HAND_KEY + keys))
+  return bytes && (toBinary(bytes) as Link)
+}
+
+export async function noteTreesAtHand(state: State, keys: string, root: Link): Promise<void> {
+  await stored(() => state.set(AT_HAND_KEY + keys, fromBinary(root)))
 }
 
 function keyOf(remote: string): string {

@@ -6,6 +6,7 @@ import { type Blockstore, type Head, MemoryBlockstore, type State } from '../../
 import { checkSignal, type TaskOptions } from '../../blocks/task.ts'
 import { parseKey } from '../../private/keys/access-key.ts'
 import type { CreateOptions, OpenOptions } from '../../fs/api.ts'
+import { guardCompact } from '../../fs/compact-guard.ts'
 import type { Resolver } from '../../root/api.ts'
 import { FileSystem } from '../../fs/file-system.ts'
 import { readHead } from '../../fs/session.ts'
@@ -15,10 +16,11 @@ import { Connection } from './connection.ts'
 import { asWnfsError } from '../protocol/errors.ts'
 import { LazyBlockstore } from './lazy-store.ts'
 import { Live, timingOf } from './live.ts'
-import { leavesContentAtRemote, noteContentAtRemote, transientState } from './remote-record.ts'
+import { noteScope, storedScope, transientState } from './remote-record.ts'
 import { checkSections } from '../protocol/check-sections.ts'
 import { noCounts, LocalEnd } from './local-end.ts'
 import { storageOver } from '../protocol/block-batches.ts'
+import { isNarrower, SCOPES } from '../protocol/scope.ts'
 
 /** What a replica takes beyond the options of its file system. */
 export interface ReplicaOptions {
@@ -27,8 +29,11 @@ export interface ReplicaOptions {
   state?: State
   /** Settles conflicts as they arrive. Without one they stay listed in `fs.conflicts()`. */
   resolve?: Resolver
-  /** `'remote'` leaves public file contents there until they are read. Defaults to the store's last choice, or `'local'`. */
-  content?: 'local' | 'remote'
+  /**
+   * `'remote'` leaves public file contents there until they are read. `'on-demand'` does so with the contents and
+   * the past of both sections. Defaults to the store's last choice, or `'local'`.
+   */
+  content?: 'local' | 'remote' | 'on-demand'
 }
 
 /** Without a `blockstore`, the clone is kept in memory. */
@@ -65,6 +70,9 @@ export class Replica {
     this.fs = fs
     this.#local = local
     this.#connections = connections
+    guardCompact(fs, async () => {
+      for (const connection of connections) await connection.checkTakesCompact()
+    })
     local.onChange = () => {
       this.#snapshot = undefined
       if (this.#listeners.status.size > 0) this.#emit('status', this.status)
@@ -104,7 +112,11 @@ export class Replica {
       each.fetch({ signal, onProgress }),
     )
     const [root] = await firstThatWorks(heads, signal, async (each: Link) => {
-      await checkSections(parts.local.storage, each, { signal })
+      await checkSections(
+        parts.local.scope === 'on-demand' ? storageOver(blockstore) : parts.local.storage,
+        each,
+        { signal },
+      )
       await FileSystem.open({ blockstore, root: toCid(each), key })
     })
     await saveContentChoice(parts)
@@ -218,12 +230,13 @@ async function prepare(options: ReplicaOptions & Pick<CreateOptions, 'blockstore
   const local = new LocalEnd(storageOver(blockstore), options.state ?? transientState(blockstore), [
     ...remotes,
   ])
-  const wasPartial = await leavesContentAtRemote(local.state)
+  const stored = await storedScope(local.state)
   local.resolve = options.resolve
-  local.isLazy = content ? content === 'remote' : wasPartial
-  local.needsContents = wasPartial && !local.isLazy
+  local.scope = content ?? stored
+  local.needsContents = isNarrower(stored, local.scope)
   await Promise.all(local.remotes.map((remote) => local.recall(remote)))
-  const lazy = local.isLazy || wasPartial ? new LazyBlockstore(blockstore, local) : undefined
+  const narrowest = local.needsContents ? stored : local.scope
+  const lazy = narrowest === 'local' ? undefined : new LazyBlockstore(blockstore, local, narrowest)
   return {
     local,
     connections: local.remotes.map((remote) => new Connection(remote, local)),
@@ -237,15 +250,15 @@ function checkChoices(remotes: readonly Remote[], content: ReplicaOptions['conte
   }
   const twin = remotes.find(({ name }, i) => remotes.findIndex((other) => other.name === name) < i)
   if (twin) throw new WnfsError('INVALID_ARGUMENT', `Two remotes are named ${quote(twin.name)}`)
-  if (content !== undefined && content !== 'local' && content !== 'remote') {
-    throw new WnfsError('INVALID_ARGUMENT', "content should be 'local' or 'remote'")
+  if (content !== undefined && !SCOPES.includes(content)) {
+    throw new WnfsError('INVALID_ARGUMENT', "content should be 'local', 'remote' or 'on-demand'")
   }
 }
 
 /** Records the choice of where contents stay, before any head that lacks them. */
 async function saveContentChoice(parts: Parts): Promise<Parts> {
-  const { state, isLazy } = parts.local
-  if (isLazy && !(await leavesContentAtRemote(state))) await noteContentAtRemote(state, true)
+  const { state, scope } = parts.local
+  if (isNarrower(scope, await storedScope(state))) await noteScope(state, scope)
   return parts
 }
 
