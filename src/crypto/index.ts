@@ -7,13 +7,19 @@ export { blake3, deriveBytes, deriveKey } from './blake3.ts'
 const NONCE_BYTES = 24
 const TAG_BYTES = 16
 const SHORTEST_WRAP_BYTES = 16
-/** The most that `getRandomValues` fills in one call. */
-const RANDOM_CALL_BYTES = 65_536
+/** A call of `getRandomValues` costs as much as a few thousand of its bytes. */
+const pool = new Uint8Array(4096)
+let taken = pool.length
 
 export function randomBytes(length: number): Uint8Array {
   const bytes = new Uint8Array(length)
-  for (let i = 0; i < length; i += RANDOM_CALL_BYTES) {
-    crypto.getRandomValues(bytes.subarray(i, i + RANDOM_CALL_BYTES))
+  for (let i = 0; i < length; i++) {
+    if (taken === pool.length) {
+      crypto.getRandomValues(pool)
+      taken = 0
+    }
+    bytes[i] = pool[taken]
+    pool[taken++] = 0
   }
   return bytes
 }
@@ -21,10 +27,14 @@ export function randomBytes(length: number): Uint8Array {
 /** XChaCha20-Poly1305, stored as random nonce ‖ ciphertext ‖ tag. */
 export function seal(key: Uint8Array, plain: Uint8Array): Uint8Array {
   const nonce = randomBytes(NONCE_BYTES)
-  const sealed = new Uint8Array(NONCE_BYTES + plain.length + TAG_BYTES)
+  const sealed = new Uint8Array(sealedLength(plain.length))
   sealed.set(nonce)
   encrypt(key, nonce, plain, sealed.subarray(NONCE_BYTES))
   return sealed
+}
+
+export function sealedLength(plainLength: number): number {
+  return NONCE_BYTES + plainLength + TAG_BYTES
 }
 
 /** Gives `undefined` unless the bytes were sealed with this key. */

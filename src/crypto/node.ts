@@ -1,5 +1,5 @@
 /** The primitives on Node, from OpenSSL. portable.ts exports the same and gives the same bytes. */
-import { hchacha } from '@noble/ciphers/chacha.js'
+import { hchacha, xchacha20poly1305 } from '@noble/ciphers/chacha.js'
 import {
   constants,
   createCipheriv,
@@ -13,6 +13,8 @@ import { bigIntExponentiator, type Exponentiator } from './integers.ts'
 import { powerOfTwo as portablePowerOfTwo } from './montgomery.ts'
 
 const TAG_BYTES = 16
+/** Below this, setting OpenSSL's cipher up takes longer than doing the work in JavaScript. */
+const NATIVE_CIPHER_BYTES = 2048
 const KWP = 'id-aes256-wrap-pad'
 /** RFC 5649, section 3. */
 const KWP_IV = Uint8Array.of(0xa6, 0x59, 0x59, 0xa6)
@@ -44,6 +46,7 @@ export function createSha256(): { update(bytes: Uint8Array): void; digest(): Uin
 
 /** XChaCha20-Poly1305. Fills `output` with the ciphertext and the tag. */
 export function encrypt(key: Uint8Array, nonce: Uint8Array, plain: Uint8Array, output: Uint8Array): void {
+  if (plain.length < NATIVE_CIPHER_BYTES) return void xchacha20poly1305(key, nonce).encrypt(plain, output)
   const cipher = createCipheriv('chacha20-poly1305', ...shortenNonce(key, nonce), {
     authTagLength: TAG_BYTES,
   })
@@ -54,6 +57,7 @@ export function encrypt(key: Uint8Array, nonce: Uint8Array, plain: Uint8Array, o
 
 /** Throws unless the tag is right. */
 export function decrypt(key: Uint8Array, nonce: Uint8Array, tagged: Uint8Array): Uint8Array {
+  if (tagged.length < NATIVE_CIPHER_BYTES) return xchacha20poly1305(key, nonce).decrypt(tagged)
   const cipher = createDecipheriv('chacha20-poly1305', ...shortenNonce(key, nonce), {
     authTagLength: TAG_BYTES,
   })

@@ -39,6 +39,12 @@ export function treesBehind(reader: Reader): Promise<Trees> {
   return accessOf.get(reader)!(async (trees) => trees)
 }
 
+/** As `readStream`, without the cost of a stream. The chunks may be the store's own. */
+export function chunksAt(reader: Reader, path: string, signal?: AbortSignal): AsyncIterable<Uint8Array> {
+  const access = accessOf.get(reader)
+  return access ? streamChunks(findFile(access, path, {}), { signal }) : reader.readStream(path, { signal })
+}
+
 /** Counts the entries below a path, and refuses a tree past the limits. Call it before walking one by hand. */
 export function measure(reader: Reader, path: string): Promise<number> {
   return accessOf.get(reader)!(async (trees) => {
@@ -61,7 +67,7 @@ export class TreeReader implements Reader {
 
   async read(path: string, options: ReadOptions = {}): Promise<Uint8Array> {
     const task = new Task(options)
-    const { section, content, path: text } = await this.#findFile(path, options)
+    const { section, content, path: text } = await findFile(this.#access, path, options)
     try {
       const whole = options.offset || options.length !== undefined ? undefined : section.readNow?.(content)
       if (whole) {
@@ -91,7 +97,7 @@ export class TreeReader implements Reader {
 
   readStream(path: string, options: ReadOptions = {}): ReadableStream<Uint8Array> {
     // Found now, so that the stream gives the file as it is at this call.
-    const finding = this.#findFile(path, options)
+    const finding = findFile(this.#access, path, options)
     finding.catch(() => {})
     const chunks = streamChunks(finding, options)
     return new ReadableStream<Uint8Array>(
@@ -99,7 +105,8 @@ export class TreeReader implements Reader {
         async pull(controller) {
           const next = await chunks.next()
           if (next.done) controller.close()
-          else controller.enqueue(next.value)
+          // A copy, since the chunk may be the store's own.
+          else controller.enqueue(new Uint8Array(next.value))
         },
         async cancel() {
           await chunks.return(undefined)
@@ -210,23 +217,23 @@ export class TreeReader implements Reader {
       return conflicts
     })
   }
+}
 
-  #findFile(path: string, { offset, length }: ReadOptions): Promise<FoundFile> {
-    return this.#access(async (trees) => {
-      const parsed = parsePath(path)
-      for (const value of [offset, length]) {
-        if (value === undefined || value === Infinity || (Number.isSafeInteger(value) && value >= 0)) continue
-        throw pathError(
-          'INVALID_ARGUMENT',
-          parsed.text,
-          'is read from an offset and for a length that are whole numbers from 0 up',
-        )
-      }
-      const found = parsed.top ? existing(await follow(trees, parsed)) : undefined
-      if (!found?.node.content) throw pathError('NOT_A_FILE', parsed.text, 'is a directory')
-      return { section: found.section, content: found.node.content, path: parsed.text }
-    })
-  }
+function findFile(access: ReadAccess, path: string, { offset, length }: ReadOptions): Promise<FoundFile> {
+  return access(async (trees) => {
+    const parsed = parsePath(path)
+    for (const value of [offset, length]) {
+      if (value === undefined || value === Infinity || (Number.isSafeInteger(value) && value >= 0)) continue
+      throw pathError(
+        'INVALID_ARGUMENT',
+        parsed.text,
+        'is read from an offset and for a length that are whole numbers from 0 up',
+      )
+    }
+    const found = parsed.top ? existing(await follow(trees, parsed)) : undefined
+    if (!found?.node.content) throw pathError('NOT_A_FILE', parsed.text, 'is a directory')
+    return { section: found.section, content: found.node.content, path: parsed.text }
+  })
 }
 
 interface FoundFile {
@@ -249,8 +256,7 @@ async function* streamChunks(finding: Promise<FoundFile>, options: ReadOptions):
     const { start, end } = rangeOf(options, await section.sizeOf(content))
     for await (const chunk of section.readContent(content, start, end)) {
       task.step(chunk.length, path)
-      // A copy, since the chunk may be the store's own.
-      if (chunk.length > 0) yield new Uint8Array(chunk)
+      if (chunk.length > 0) yield chunk
     }
   } catch (error) {
     throw withPath(error, path)

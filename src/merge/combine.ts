@@ -71,7 +71,7 @@ async function parentsOf(
   const isFaithful = directories.every((directory) => hasId(newest, directory))
   const kept = isFaithful ? newest : [...newest, ...(await independent(directories, task))]
   return {
-    parents: versions.filter((version) => hasId(kept, version)),
+    parents: versions.filter(({ ref }) => hasId(kept, ref)),
     isFaithful: isFaithful && newest.length > 1,
   }
 }

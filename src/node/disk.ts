@@ -3,7 +3,6 @@ import { closeSync, readSync } from 'node:fs'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, pathError, quote, WnfsError } from '../blocks/errors.ts'
 import { checkSignal } from '../blocks/task.ts'
-import type { Bytes } from '../tree/section.ts'
 import type { Skipped } from './api.ts'
 
 export const CHUNK_BYTES = 256 * 1024
@@ -47,7 +46,7 @@ export function checkFolderName(folder: string): void {
 
 /** Gives fewer bytes than asked for only at the end of the file. */
 export function readAt(descriptor: number, position: number, length: number): Uint8Array {
-  const bytes = Buffer.allocUnsafe(length)
+  const bytes = Buffer.allocUnsafeSlow(length)
   let filled = 0
   while (filled < length) {
     const count = readSync(descriptor, bytes, filled, length - filled, position + filled)
@@ -57,21 +56,15 @@ export function readAt(descriptor: number, position: number, length: number): Ui
   return new Uint8Array(bytes.buffer, bytes.byteOffset, filled)
 }
 
-/** The bytes of an open file that had this size when it was last looked at. */
-export function contentOf(descriptor: number, file: string, size: number): Bytes {
-  if (size < CHUNK_BYTES) {
+/** The bytes of an open file that had this size when it was last looked at, each piece in an array of its own. */
+export function* chunksOf(descriptor: number, file: string, size: number): Generator<Uint8Array> {
+  for (let position = 0; ;) {
     // One byte more shows that the end was reached: the file may have grown since.
-    const bytes = onDisk(file, () => readAt(descriptor, 0, size + 1))
-    if (bytes.length <= size) return new Uint8Array(bytes)
-  }
-  return chunksOf(descriptor, file)
-}
-
-export async function* chunksOf(descriptor: number, file: string): AsyncGenerator<Uint8Array> {
-  for (let position = 0; ; position += CHUNK_BYTES) {
-    const chunk = onDisk(file, () => readAt(descriptor, position, CHUNK_BYTES))
+    const length = position > size ? CHUNK_BYTES : Math.min(CHUNK_BYTES, size - position + 1)
+    const chunk = onDisk(file, () => readAt(descriptor, position, length))
     yield chunk
-    if (chunk.length < CHUNK_BYTES) return
+    if (chunk.length < length) return
+    position += length
   }
 }
 

@@ -16,7 +16,7 @@ const BLOCK_CONTENT_BYTES = 262_104
 /** The format stores inline bytes as a list of numbers, which stops paying at about this size. */
 const INLINE_BYTES = 8192
 /** A node is written anew when it moves, and is fetched where contents are not. A chunk costs about this much more. */
-const COMPACT_INLINE_BYTES = 512
+export const COMPACT_INLINE_BYTES = 512
 /** A node pins up to this many blocks itself. Past that it pins pages, which are blocks that list the others. */
 const DIRECT_PINS = 1024
 export const PINS_PER_PAGE = 4096

@@ -6,7 +6,7 @@ import { concat, equalBytes, fromBinary } from '../blocks/bytes.ts'
 import { asBytes, asCount, asLink, asList, asMap, decodeCbor, encodeCbor, optional } from '../blocks/cbor.ts'
 import { type Link, toCid } from '../blocks/link.ts'
 import type { LogEntry } from '../history/log.ts'
-import { createSha256, deriveKey, seal, sha256, unseal } from '../crypto/index.ts'
+import { createSha256, deriveKey, randomBytes, seal, sealedLength, sha256, unseal } from '../crypto/index.ts'
 import { type Ratchet, readRatchet } from './keys/ratchet.ts'
 import type { RelativePath } from './path-keys.ts'
 
@@ -75,12 +75,14 @@ export class Memos {
     ])
     const fields = { origin: memo.origin, parents, absorbed: memo.absorbed.map(keyedFields), pure }
     const more = { epoch: this.#epoch(isAlone), ...(memo.isFrail && { frail: true }) }
-    const sealWith = (rest: Uint8Array): Uint8Array =>
-      sealFor(this.#key, fromBinary(header), { ...fields, ...more, rest })
-    const placeholder = sealWith(new Uint8Array(REST_BYTES))
+    // Random bytes hold the places of what is known only at the end, and show where those are.
+    const rest = randomBytes(REST_BYTES)
+    const note = encodeCbor({ ...fields, ...more, for: sha256(fromBinary(header)), rest })
+    const placeholder = randomBytes(sealedLength(note.length))
     const plain = encode(placeholder)
     const start = indexOf(plain, placeholder)
-    plain.set(sealWith(hashAround(plain, start, placeholder.length)), start)
+    note.set(hashAround(plain, start, placeholder.length), indexOf(note, rest))
+    plain.set(seal(this.#key, note), start)
     return plain
   }
 

@@ -5,7 +5,7 @@ import { LIMITS } from '../blocks/limits.ts'
 import { blockError, codecOf, DAG_PB, type Link, linkFor, RAW } from '../blocks/link.ts'
 import { breathe, type Task } from '../blocks/task.ts'
 import { chunked } from '../tree/content.ts'
-import { Cutter, MIN_CHUNK_BYTES } from '../tree/cutting.ts'
+import { cutByContent, MIN_CHUNK_BYTES } from '../tree/cutting.ts'
 import type { Content } from '../tree/node.ts'
 import { endsByContent, PartTree } from '../tree/part-tree.ts'
 import type { Bytes } from '../tree/section.ts'
@@ -24,7 +24,6 @@ const LINKS_PER_NODE = 174
 const MAX_LEVELS = 32
 /** A few blocks can describe a billion parts of one byte. A read takes this many, and one more for each KiB. */
 const FREE_PARTS = 20_000
-const PUBLIC_CUTTER = new Cutter()
 
 /** As ipfs-unixfs-importer lays it out. */
 export async function writeUnixfs(blocks: Blocks, bytes: Bytes, task: Task): Promise<Content> {
@@ -49,7 +48,7 @@ export async function writeCutUnixfs(blocks: Blocks, bytes: Bytes, task: Task): 
   }
   async function* chunks(): AsyncGenerator<Uint8Array> {
     // Copies, or each block that a store keeps in memory would keep its neighbours.
-    for await (const chunk of PUBLIC_CUTTER.cut(pieces())) yield chunk.slice()
+    for await (const chunk of cutByContent(pieces())) yield chunk.slice()
   }
   const { link, size } = await stageAll(blocks, chunks(), isFullByContent, task)
   const fingerprint = unstored.top().link

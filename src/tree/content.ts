@@ -16,10 +16,15 @@ export async function* chunked(bytes: Bytes, size: number): AsyncGenerator<Uint8
   }
   let chunk: Uint8Array | undefined
   let filled = 0
-  const isOwned = Array.isArray(bytes)
-  for await (const piece of isOwned ? drain(bytes) : bytes) {
-    if (isOwned && filled === 0 && piece.length === size) {
-      yield piece
+  /** A short piece that needs no copy if it turns out to be the last. */
+  let held: Uint8Array | undefined
+  const isOwned = Symbol.iterator in bytes
+  for await (const piece of Array.isArray(bytes) ? drain(bytes) : bytes) {
+    if (held) (chunk = new Uint8Array(size)).set(held)
+    held = undefined
+    if (isOwned && filled === 0 && piece.length > 0 && piece.length <= size) {
+      if (piece.length === size) yield piece
+      else filled = (held = piece).length
       continue
     }
     for (let taken = 0; taken < piece.length;) {
@@ -34,7 +39,7 @@ export async function* chunked(bytes: Bytes, size: number): AsyncGenerator<Uint8
       filled = 0
     }
   }
-  if (chunk) yield chunk.slice(0, filled)
+  if (filled > 0) yield held ?? chunk!.slice(0, filled)
 }
 
 /** Lets go of each piece as it is used. */

@@ -10,37 +10,62 @@ const EARLY_MASK = -1 << (32 - 18)
 const LATE_MASK = -1 << (32 - 14)
 const GEAR_CONTEXT = 'wnfs-sdk/2/gear table from secret'
 
-export class Cutter {
+/**
+ * The chunks are views of the pieces where they can be, so those must not change afterwards. None is empty. Without a
+ * secret, everyone cuts equal bytes at equal places.
+ */
+export async function* cutByContent(
+  pieces: AsyncIterable<Uint8Array>,
+  secret: Uint8Array = new Uint8Array(),
+): AsyncGenerator<Uint8Array> {
+  const finder = new CutFinder(secret)
+  let parts: Uint8Array[] = []
+  const joined = (): Uint8Array => (parts.length === 1 ? parts[0] : concat(parts))
+  for await (let piece of pieces) {
+    for (let end; (end = finder.next(piece)) !== undefined; piece = piece.subarray(end)) {
+      parts.push(piece.subarray(0, end))
+      yield joined()
+      parts = []
+    }
+    if (piece.length > 0) parts.push(piece)
+  }
+  if (parts.length > 0) yield joined()
+}
+
+class CutFinder {
   readonly #secret: Uint8Array
   #gear: Int32Array | undefined
+  /** Of the chunk so far. Its first bytes are not hashed. */
+  #length = 0
+  #hash = 0
 
-  /** Without a secret, everyone cuts equal bytes at equal places. */
-  constructor(secret: Uint8Array = new Uint8Array()) {
+  constructor(secret: Uint8Array) {
     this.#secret = secret
   }
 
-  /** The pieces should be large, and must not change afterwards. The chunks are views of larger arrays, and none is empty. */
-  async *cut(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-    let rest: Uint8Array = new Uint8Array()
-    for await (const piece of pieces) {
-      rest = rest.length > 0 ? concat([rest, piece]) : piece
-      for (let end; rest.length >= MAX_CHUNK_BYTES; rest = rest.subarray(end))
-        yield rest.subarray(0, (end = this.#firstCut(rest)))
-    }
-    for (let end; rest.length > 0; rest = rest.subarray(end))
-      yield rest.subarray(0, (end = this.#firstCut(rest)))
+  /** After how many of these further bytes the chunk ends, if it does. */
+  next(bytes: Uint8Array): number | undefined {
+    const positionOf = (length: number): number => Math.min(Math.max(length - this.#length, 0), bytes.length)
+    const [least, usual, most] = [MIN_CHUNK_BYTES, USUAL_CHUNK_BYTES, MAX_CHUNK_BYTES].map(positionOf)
+    const end =
+      this.#roll(bytes, least, usual, EARLY_MASK) ??
+      this.#roll(bytes, usual, most, LATE_MASK) ??
+      (this.#length + most === MAX_CHUNK_BYTES ? most : undefined)
+    if (end === undefined) this.#length += bytes.length
+    else this.#length = this.#hash = 0
+    return end
   }
 
-  #firstCut(bytes: Uint8Array): number {
-    if (bytes.length <= MIN_CHUNK_BYTES) return bytes.length
+  #roll(bytes: Uint8Array, start: number, end: number, mask: number): number | undefined {
+    if (start === end) return undefined
     const gear = (this.#gear ??= gearOf(this.#secret))
-    const end = Math.min(bytes.length, MAX_CHUNK_BYTES)
-    const usual = Math.min(end, USUAL_CHUNK_BYTES)
-    let hash = 0
-    let at = MIN_CHUNK_BYTES
-    while (at < usual) if (((hash = ((hash << 1) + gear[bytes[at++]]) | 0) & EARLY_MASK) === 0) return at
-    while (at < end) if (((hash = ((hash << 1) + gear[bytes[at++]]) | 0) & LATE_MASK) === 0) return at
-    return end
+    let hash = this.#hash
+    for (let at = start; at < end; at++) {
+      hash = ((hash << 1) + gear[bytes[at]]) | 0
+      if ((hash & mask) === 0) return at + 1
+    }
+    this.#hash = hash
+    return undefined
   }
 }
 

@@ -4,7 +4,7 @@ import type { Draft } from './draft.ts'
 import type { Content, NodeRef } from './node.ts'
 
 /** Whole, in pieces or as a stream. */
-export type Bytes = Uint8Array | Uint8Array[] | AsyncIterable<Uint8Array>
+export type Bytes = Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>
 
 export interface Section {
   /** Sections with one owner can take each other's nodes and contents as they are. */

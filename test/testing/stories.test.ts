@@ -268,6 +268,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'A write a/b/a; B write a/a/a; C write b; A mv a/b c/a; B write c/a; C merge B,A newest; B mv a/a b; D merge B; D merge C; C rm c; C mv b a; C merge D; D write a/a; B merge D; C setMetadata a/b; B mv a/b b; D mv c b/b; D merge C theirs',
   ],
+  [
+    'files that a directory hid stay when the file that took its place moves away',
+    'apply',
+    'B write b; C write b; A write b/a; D merge B; B merge D,C; A mv b/a a/a; A mv a/a b; B write b/a; B write c/a; D merge B; B setMetadata b/a; D mv b/a a/a; A merge B~2; A write a/a/a/a; D cp a/a a/b',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {

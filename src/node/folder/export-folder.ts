@@ -22,7 +22,7 @@ import type { Entry, Reader, Stat } from '../../fs/api.ts'
 import { FileSystem } from '../../fs/file-system.ts'
 import { parsePath } from '../../root/paths.ts'
 import { isDamage } from '../../blocks/faults.ts'
-import { measure } from '../../fs/reader.ts'
+import { chunksAt, measure } from '../../fs/reader.ts'
 import type { Skipped } from '../api.ts'
 import { checkFolderName, closing, diskError, errnoOf, holds, onDisk, skipped } from '../disk.ts'
 import { fitsPlatform, folded, TakenNames } from './disk-names.ts'
@@ -178,7 +178,7 @@ class Exporter {
     const isExecutable = (found.mode & 0o100n) !== 0n
     if (isExecutable !== (stat.metadata.executable === true) && process.platform !== 'win32') return false
     return closing(openSync(file, constants.O_RDONLY | constants.O_NOFOLLOW), (descriptor) =>
-      holds(descriptor, file, this.#reader.readStream(path, { signal: this.#task.signal })),
+      holds(descriptor, file, chunksAt(this.#reader, path, this.#task.signal)),
     )
   }
 
@@ -201,7 +201,7 @@ class Exporter {
     const descriptor = openSync(file, 'wx', mask & (stat.metadata.executable === true ? 0o777 : 0o666))
     try {
       await closing(descriptor, async () => {
-        for await (const chunk of this.#reader.readStream(path, { signal: this.#task.signal })) {
+        for await (const chunk of chunksAt(this.#reader, path, this.#task.signal)) {
           onDisk(file, () => writeFileSync(descriptor, chunk))
         }
       })

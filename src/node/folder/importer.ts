@@ -13,10 +13,10 @@ import { linkOf } from '../../tree/draft.ts'
 import type { Content, NodeRef, TreeNode } from '../../tree/node.ts'
 import type { Section } from '../../tree/section.ts'
 import { entriesAt, loadAt } from '../../tree/walk.ts'
-import { closing, contentOf, holds, onDisk } from '../disk.ts'
+import { chunksOf, closing, holds, onDisk } from '../disk.ts'
 import type { ImportIndex, Match } from './import-index.ts'
-import { RemovedFiles } from './removed-files.ts'
 import type { Scanned, ScannedFile, ScannedFolder } from './scan.ts'
+import { Twins } from './twins.ts'
 
 /** One entry, on the disk and in the tree. */
 export interface Place {
@@ -62,7 +62,8 @@ export class Importer {
   /** The caller hears of files, and not of their chunks. */
   readonly #quietTask: Task
   readonly #jobs: Job[] = []
-  readonly #removed = new RemovedFiles()
+  readonly #removed: { ref: NodeRef; path: string }[] = []
+  readonly #twins = new Twins()
 
   constructor(into: Destination, index: ImportIndex | undefined, task: Task) {
     this.#into = into
@@ -74,12 +75,17 @@ export class Importer {
   /** Files come last, when it is known which are gone, since they may only have moved. */
   async run(folder: ScannedFolder, place: Place, old: NodeRef | undefined): Promise<void> {
     await this.#folder(folder, place, old)
-    if (this.#into.section.reusesChunks && this.#jobs.some((job) => !job.old))
-      await this.#removed.list(this.#quietTask)
+    if (this.#into.section.reusesChunks) await this.#findTwins()
     for await (const update of ahead(this.#jobs, FILES_AHEAD, (job) => this.#read(job))) {
       await this.#apply(update)
       await breathe()
     }
+  }
+
+  async #findTwins(): Promise<void> {
+    for (const { old, scanned } of this.#jobs) if (!old) this.#twins.expect(scanned.size)
+    for (const { ref, path } of this.#twins.isExpectingAny ? this.#removed : [])
+      await this.#twins.addRemoved(ref, path, this.#quietTask)
   }
 
   async #folder({ entries }: ScannedFolder, directory: Place, ref: NodeRef | undefined): Promise<void> {
@@ -109,7 +115,7 @@ export class Importer {
 
   async #remove(ref: NodeRef, { path }: Place): Promise<void> {
     await this.#into.tx.rm(path)
-    this.#removed.add(ref, path)
+    this.#removed.push({ ref, path })
     this.counts.removed++
   }
 
@@ -131,15 +137,12 @@ export class Importer {
     const patch = isModeKept ? undefined : { executable: executable || undefined }
     const store = async (descriptor: number): Promise<Update> => {
       if (node && (await this.#holds(descriptor, file, size, node))) return { job, patch }
-      const earlier = node?.content ?? (await this.#removed.contentLike(descriptor, file, size))
+      const write = (earlier?: Content): Promise<Content> =>
+        this.#into.section.writeContent(chunksOf(descriptor, file, size), this.#quietTask, earlier)
       return {
         job,
         patch,
-        content: await this.#into.section.writeContent(
-          contentOf(descriptor, file, size),
-          this.#quietTask,
-          earlier,
-        ),
+        content: await (node ? write(node.content) : this.#twins.store(descriptor, file, size, write)),
       }
     }
     return closing(

@@ -7,7 +7,7 @@ import { isDamage } from '../../blocks/faults.ts'
 import { RAW } from '../../blocks/link.ts'
 import { ahead, breathe, type Task } from '../../blocks/task.ts'
 import { createSha256, randomBytes, seal, sha256 } from '../../crypto/index.ts'
-import { Cutter, MIN_CHUNK_BYTES } from '../../tree/cutting.ts'
+import { cutByContent, MIN_CHUNK_BYTES } from '../../tree/cutting.ts'
 import { endsByContent, PartTree } from '../../tree/part-tree.ts'
 import { ChunkedContent, type Part, partsValue, sizeOfParts } from './part.ts'
 import { walkParts } from './read.ts'
@@ -32,7 +32,7 @@ export async function writeChunks(
     (parts, height) => sealer.page(parts, height + 1),
   )
   const digest = createSha256()
-  const chunks = new Cutter(secret).cut(pieces)
+  const chunks = cutByContent(pieces, secret)
   const store = (chunk: Uint8Array): Promise<Part> => {
     task.step(chunk.length)
     digest.update(chunk)
