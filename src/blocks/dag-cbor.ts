@@ -1,6 +1,15 @@
 /** Values to and from DAG-CBOR: the libraries, set up for names and blocks that come from strangers. */
 import { decodeOptions, encodeOptions } from '@ipld/dag-cbor'
-import { decode, type DecodeOptions, encode, type EncodeOptions, Token, Tokenizer, Type } from 'cborg'
+import {
+  decode,
+  type DecodeOptions,
+  encode,
+  encodeInto,
+  type EncodeOptions,
+  Token,
+  Tokenizer,
+  Type,
+} from 'cborg'
 import { fromBinary, isBytes, toBinary, utf8 } from './bytes.ts'
 import { checkCborItems, type Exemption } from './cbor-guard.ts'
 import { type Link, readLink } from './link.ts'
@@ -45,11 +54,18 @@ function collectSpecimens(): unknown[] {
   return found
 }
 
+/** Most blocks fit, and then cost one allocation. */
+const scratch = new Uint8Array(64 * 1024)
+
 /** Takes objects and `Map`s for maps. Throws for what DAG-CBOR cannot hold, such as `undefined` or `NaN`. */
 export function encodeCbor(value: unknown): Uint8Array {
   specimens ??= collectSpecimens()
-  // On Node the library's result lies in a shared pool, beside the plaintext of other blocks.
-  return new Uint8Array(encode(value, ENCODING))
+  try {
+    return scratch.slice(0, encodeInto(value, scratch, ENCODING).written)
+  } catch {
+    // It is too large, or else fails again. On Node this result lies in a pool, beside the plaintext of other blocks.
+    return new Uint8Array(encode(value, ENCODING))
+  }
 }
 
 /** Gives `Map`s, because file names such as `__proto__` are keys, `CborLink`s, and `bigint`s past 2^53. */

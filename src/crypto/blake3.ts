@@ -7,6 +7,8 @@ export const blake3: (bytes: Uint8Array) => Uint8Array = nobleBlake3
 
 /** Contexts are constants of the format, so this stays small. */
 const contexts = new Map<string, Hasher>()
+/** Making a hasher costs more than a short hash does. */
+const scratch = nobleBlake3.create()
 
 function hasherFor(context: string): Hasher {
   let hasher = contexts.get(context)
@@ -14,17 +16,12 @@ function hasherFor(context: string): Hasher {
     hasher = nobleBlake3.create({ context: new TextEncoder().encode(context) })
     contexts.set(context, hasher)
   }
-  return hasher.clone()
+  return hasher
 }
 
 /** BLAKE3 in its key derivation mode. */
-export function deriveKey(context: string, data: Uint8Array): Uint8Array {
-  return hasherFor(context).update(data).digest()
-}
-
-/** As `deriveKey`, for any length. */
-export function deriveBytes(context: string, data: Uint8Array, length: number): Uint8Array {
-  return hasherFor(context).update(data).xof(length)
+export function deriveKey(context: string, data: Uint8Array, length = 32): Uint8Array {
+  return hasherFor(context)._cloneInto(scratch).update(data).xof(length)
 }
 
 /** The first `deriveKey(context, data ‖ u32 counter)` that `accept` takes. It may change the key first. */
@@ -33,7 +30,7 @@ export function searchKeys(
   data: Uint8Array,
   accept: (key: Uint8Array) => boolean,
 ): Uint8Array {
-  const prefix = hasherFor(context).update(data)
+  const prefix = hasherFor(context).clone().update(data)
   const hasher = prefix.clone()
   const suffix = new Uint8Array(4)
   const counter = new DataView(suffix.buffer)

@@ -2,7 +2,7 @@
 import { decrypt, encrypt, unwrapOrThrow, wrapper } from '#platform'
 
 export { createSha256, sha256, wrapper } from '#platform'
-export { blake3, deriveBytes, deriveKey } from './blake3.ts'
+export { blake3, deriveKey } from './blake3.ts'
 
 const NONCE_BYTES = 24
 const TAG_BYTES = 16

@@ -9,6 +9,7 @@ import {
   hash,
   publicEncrypt,
 } from 'node:crypto'
+import { fromBinary } from '../blocks/bytes.ts'
 import { bigIntExponentiator, type Exponentiator } from './integers.ts'
 import { powerOfTwo as portablePowerOfTwo } from './montgomery.ts'
 
@@ -22,7 +23,8 @@ const TWO = new Uint8Array(32).fill(2, -1)
 const SIGMA = wordsOf(Buffer.from('expand 32-byte k'))
 
 export function sha256(bytes: Uint8Array): Uint8Array {
-  return new Uint8Array(hash('sha256', bytes, 'buffer'))
+  // By way of text, which spares allocating a buffer outside the heap.
+  return fromBinary(sha256Binary(bytes))
 }
 
 export function sha512(bytes: Uint8Array): Uint8Array {

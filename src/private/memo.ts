@@ -21,8 +21,8 @@ export interface KeyedLink {
 
 /** Inside a node. */
 export interface Memo {
-  /** An early state of the node's ratchet: usually its first. */
-  readonly origin: Ratchet
+  /** An early state of the node's ratchet: usually its first. A compact node leaves it out where it is its own. */
+  readonly origin: Ratchet | undefined
   /** Also those under other keys, each with its path if that was another. */
   readonly parents: readonly (KeyedLink & { readonly from?: RelativePath })[]
   /** A revision on each track that the node has absorbed. */
@@ -67,17 +67,23 @@ export class Memos {
   withMemo(
     encode: (memo: Uint8Array) => Uint8Array,
     memo: Memo,
-    { header, pure, isAlone }: { header: Link; pure: boolean; isAlone: boolean },
+    { header, forRelease }: { header: Link; forRelease?: { pure: boolean; isAlone: boolean } },
   ): Uint8Array {
     const parents = memo.parents.map((parent) => [
       ...keyedFields(parent),
       ...(parent.from ? [parent.from.up, parent.from.names] : []),
     ])
-    const fields = { origin: memo.origin, parents, absorbed: memo.absorbed.map(keyedFields), pure }
-    const more = { epoch: this.#epoch(isAlone), ...(memo.isFrail && { frail: true }) }
     // Random bytes hold the places of what is known only at the end, and show where those are.
     const rest = randomBytes(REST_BYTES)
-    const note = encodeCbor({ ...fields, ...more, for: sha256(fromBinary(header)), rest })
+    const note = encodeCbor({
+      parents,
+      absorbed: memo.absorbed.map(keyedFields),
+      for: sha256(fromBinary(header)),
+      rest,
+      ...(memo.origin && { origin: memo.origin }),
+      ...(memo.isFrail && { frail: true }),
+      ...(forRelease && { pure: forRelease.pure, epoch: this.#epoch(forRelease.isAlone) }),
+    })
     const placeholder = randomBytes(sealedLength(note.length))
     const plain = encode(placeholder)
     const start = indexOf(plain, placeholder)
@@ -95,7 +101,7 @@ export class Memos {
       const rest = optional(fields.get('rest'), 'rest', asBytes)
       if (rest && !equalBytes(rest, hashAround(plain, indexOf(plain, memo!), memo!.length))) return undefined
       return {
-        origin: readRatchet(fields.get('origin')),
+        origin: optional(fields.get('origin'), 'origin', readRatchet),
         parents: asList(fields.get('parents'), 'parents').map(readParent),
         absorbed: asList(fields.get('absorbed'), 'absorbed').map(readKeyed),
         isBound: rest !== undefined,

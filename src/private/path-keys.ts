@@ -14,7 +14,7 @@ export interface Keyed<Self extends Keyed<Self>> {
   readonly id: string
   readonly home: string | undefined
   header(): Promise<Header>
-  load(): Promise<{ entries: Entries<Self>; memo: { origin: Ratchet } | undefined }>
+  load(): Promise<{ entries: Entries<Self>; memo: { origin?: Ratchet } | undefined }>
   /** Its parents, apart from those that were at another path. */
   parentsHere(): Promise<readonly Self[]>
   at(path: PathKeys<Self>): Self

@@ -136,11 +136,8 @@ export class Recorder {
     const key = temporalKey(header.ratchet)
     const { level, childKeys } = await this.#recordEntries(target, key)
     const { block, memo } = await this.#blockOf(target, level, key)
-    const about = {
-      header: block.header,
-      pure: block.mergeHistory !== undefined,
-      isAlone: this.#section.ledger!.isAlone,
-    }
+    const forRelease = { pure: block.mergeHistory !== undefined, isAlone: this.#section.ledger!.isAlone }
+    const about = { header: block.header, forRelease: block.isCompact ? undefined : forRelease }
     const plain = this.#keyring.memos!.withMemo(
       (bytes) => encodePrivateBlock(Object.assign(block, { memo: bytes })),
       memo,
@@ -171,9 +168,10 @@ export class Recorder {
   ): Promise<{ block: PrivateBlock; memo: Memo }> {
     const { draft, next, address } = target
     const header = this.#keyring.blocks.stage(RAW, encryptHeader(next.header, key))
-    const { forMemo: parents, ...links } = await linksTo(storedParentsOf(draft), next, target, header)
+    const links = await linksTo(storedParentsOf(draft), next, target, header)
+    const parents = links.forMemo
     const memo = {
-      origin: next.origin,
+      origin: this.#section.isCompact && next.earlier.length === 0 ? undefined : next.origin,
       parents,
       absorbed: next.absorbed?.anchors.map(keyedLink) ?? [],
       isBound: true,
@@ -181,7 +179,9 @@ export class Recorder {
     }
     const pure = await isPure(draft, next)
     const block = {
-      ...links,
+      backlinks: links.backlinks,
+      replaces: links.replaces,
+      parents: links.parents,
       kind: draft.kind,
       isCompact: this.#section.isCompact,
       header,
@@ -216,7 +216,7 @@ function targetOf(
   const wasHere = (parent: Revision): boolean => isSamePath(parent.path.names, place.names)
   const before =
     draft.kind === 'directory' ? (next.earlier.at(0) ?? storedParentsOf(draft).find(wasHere)) : undefined
-  return { ...place, draft, next, track: trackOf(next.header), before, hasOnlyCopies: true }
+  return { draft, next, track: trackOf(next.header), before, hasOnlyCopies: true, ...place }
 }
 
 /** Makes an edit link to the revisions that the nodes it was made on have become. */

@@ -88,9 +88,13 @@ export class Revision implements NodeRef {
     this.#header = keys.header
   }
 
-  static of(keyring: RevisionSource, link: KeyedLink, more?: Partial<RevisionKeys>): Revision {
+  static of(
+    keyring: RevisionSource,
+    link: KeyedLink,
+    more?: Omit<RevisionKeys, 'snapshotKey' | 'temporalKey'>,
+  ): Revision {
     const key = link.temporalKey
-    return new Revision(keyring, link.id, { ...more, temporalKey: key, snapshotKey: snapshotKey(key) })
+    return new Revision(keyring, link.id, { snapshotKey: snapshotKey(key), temporalKey: key, ...more })
   }
 
   get isTemporal(): boolean {

@@ -1,6 +1,6 @@
 /** Cuts content where its bytes say (FastCDC), so that an edit changes only the chunks around it. */
 import { concat } from '../blocks/bytes.ts'
-import { deriveBytes } from '../crypto/index.ts'
+import { deriveKey } from '../crypto/index.ts'
 
 export const MIN_CHUNK_BYTES = 16 * 1024
 export const MAX_CHUNK_BYTES = 256 * 1024
@@ -71,6 +71,6 @@ class CutFinder {
 
 /** A random number for each value of a byte. */
 function gearOf(secret: Uint8Array): Int32Array {
-  const view = new DataView(deriveBytes(GEAR_CONTEXT, secret, 256 * 4).buffer)
+  const view = new DataView(deriveKey(GEAR_CONTEXT, secret, 256 * 4).buffer)
   return new Int32Array(256).map((_, index) => view.getInt32(4 * index, true))
 }

@@ -4,6 +4,8 @@ import { xchacha20 } from '@noble/ciphers/chacha.js'
 import type { CID } from 'multiformats/cid'
 import { inflateRawSync } from 'node:zlib'
 import { deriveKey, unseal, unwrap } from '../../../src/crypto/index.ts'
+import { toLink } from '../../../src/blocks/link.ts'
+import { decryptHeader } from '../../../src/private/keys/header.ts'
 import { parseKey } from '../../../src/private/keys/access-key.ts'
 import { advance, type Ratchet, snapshotKey, temporalKey } from '../../../src/private/keys/ratchet.ts'
 
@@ -141,7 +143,7 @@ export class Snoop {
     }
     if (!temporal || !node.headerCid) return
     const header = this.#blocks.find(({ cid }) => cid.equals(node.headerCid))!
-    this.#addRatchet(dagCbor.decode<{ ratchet: Ratchet }>(unwrap(temporal, header.bytes)!).ratchet)
+    this.#addRatchet(decryptHeader(header.bytes, toLink(header.cid), temporal).ratchet)
     this.#add(deriveKey('wnfs-sdk/1/memo key from access key', temporal), 'notes', (note) =>
       this.#follow(dagCbor.decode(note)),
     )
