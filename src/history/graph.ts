@@ -108,7 +108,7 @@ export interface CommonPast<Version> {
 
 /** How one of two versions leads back to what both have. */
 export interface Approach<Version> {
-  /** Itself and its ancestors, as far as the other does not have them. */
+  /** Itself and its ancestors, as far as the other was not seen to have them: see `versionsBeyond`. */
   readonly own: readonly Version[]
   /** Its ancestor that is a pure merge of exactly the newest common versions, if it has one. */
   readonly merge: Version | undefined
@@ -135,6 +135,22 @@ export async function commonPast<V extends VersionRef<V>>(a: V, b: V, task?: Tas
     sides.push({ own, merge: distinct(merges).at(-1), forks })
   }
   return { newest, sides }
+}
+
+/**
+ * The version and its ancestors, without those that the base has. The walk can end before the base's paint has reached
+ * the oldest of them by a longer way, so those are asked about one by one.
+ */
+export async function versionsBeyond<V extends VersionRef<V>>(version: V, base: V): Promise<V[]> {
+  const own = new Map((await commonPast(version, base)).sides[0].own.map((each) => [each.id, each]))
+  for (let size = 0; size !== own.size;) {
+    size = own.size
+    for (const each of [...own.values()].reverse()) {
+      const isOldest = (await each.lineage()).parents.every(({ id }) => !own.has(id))
+      if (isOldest && (await descendsFrom(base, each))) own.delete(each.id)
+    }
+  }
+  return [...own.values()]
 }
 
 /** The nearest of a version and its ancestors that is wanted. */

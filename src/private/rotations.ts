@@ -10,11 +10,11 @@ import { distance } from './keys/ratchet.ts'
 import type { Revision } from './revision.ts'
 import type { Tracks } from './tracks.ts'
 
-/** By name: for each track that a directory has ever listed as rotated, that entry. The most rotated come last. */
+/** By name: for each track that a directory listed as rotated when other software wrote it, that entry. The most rotated come last. */
 export async function rotatedEntries(directory: Revision, tracks: Tracks): Promise<Map<string, Revision[]>> {
   const byName = new Map<string, Map<string, Revision>>()
   let last: Entries<Revision> = new Map()
-  for await (const version of directory.path.revisions) {
+  for await (const version of versionsAtRisk(directory)) {
     if (!tracks.has(trackOf(await version.header()))) continue
     const { entries } = await version.load()
     const [unseen] = await listUnshared([entries, last])
@@ -30,6 +30,12 @@ export async function rotatedEntries(directory: Revision, tracks: Tracks): Promi
   const sorted = (entries: Iterable<Revision>): Revision[] =>
     [...entries].sort((a, b) => a.rotations - b.rotations)
   return new Map([...byName].map(([name, known]) => [name, sorted(known.values())]))
+}
+
+/** The versions that other software wrote, and those that it wrote them on. Ours have an address, and forget nothing. */
+async function* versionsAtRisk(directory: Revision): AsyncGenerator<Revision> {
+  for await (const version of directory.path.revisions)
+    if (!(await version.load()).block.address) yield* [version, ...(await version.parentsHere())]
 }
 
 /** The rotated entry with the count that it takes to win, if the node has forgotten that rotation or undone it. */

@@ -1,10 +1,13 @@
 /** The `pretty` section: the public tree as a plain UnixFS directory, a function of that tree alone. */
 import { codecOf, DAG_PB, type Link } from '../blocks/link.ts'
 import { readAll } from '../tree/content.ts'
+import { NO_ENTRIES } from '../tree/draft.ts'
+import { type Entries, listUnshared, WideEntries } from '../tree/entries.ts'
 import { sortNames } from '../tree/names.ts'
 import { isSymlink, type NodeRef, type TreeNode } from '../tree/node.ts'
-import { checkDepth, entriesAt, listAt, loadAt, TreeGuard } from '../tree/walk.ts'
+import { checkDepth, loadAt, TreeGuard } from '../tree/walk.ts'
 import { canonicalUnixfs } from './content.ts'
+import { changeShards, findInShards } from './pretty-shards.ts'
 import { contentLink, type PublicSection } from './section.ts'
 import { decodeUnixfs, stageDirectory, stageSymlink, type Subgraph } from './unixfs.ts'
 
@@ -34,16 +37,19 @@ export async function prettyTree(section: PublicSection, top: NodeRef, earlier?:
     }
   }
 
-  async function entriesOf({ ref, pretty }: Derived, path: string): Promise<Map<string, Derived & Subgraph>> {
-    const known = new Map<string, Derived & Subgraph>()
-    const entries = await entriesAt(ref, path)
-    if (entries.size === 0) return known
-    const { names, links, treeSizes } = await blocks.load(pretty, decodeUnixfs)
-    names.forEach((name, i) => {
-      const entry = entries.get(name)
-      if (entry) known.set(name, { ref: entry, pretty: links[i], link: links[i], treeSize: treeSizes[i] })
-    })
-    return known
+  /** Finds what an earlier directory's entries became. */
+  async function finderFor(
+    { pretty }: Derived,
+    entries: Entries<NodeRef>,
+  ): Promise<(name: string) => Promise<Subgraph | undefined>> {
+    if (entries instanceof WideEntries) return (name) => findInShards(blocks, pretty, name)
+    const {
+      names = [],
+      links = [],
+      treeSizes = [],
+    } = entries.size > 0 ? await blocks.load(pretty, decodeUnixfs) : {}
+    const known = new Map(names.map((name, i) => [name, { link: links[i], treeSize: treeSizes[i] }]))
+    return async (name) => known.get(name)
   }
 
   async function derive(
@@ -56,19 +62,23 @@ export async function prettyTree(section: PublicSection, top: NodeRef, earlier?:
     const node = await loadAt(ref, path)
     if (node.kind === 'file') return file(node)
     await guard.enter(ref, node, path)
-    const known = before && (await entriesOf(before, path))
-    const children: [string, Subgraph][] = []
-    const entries = await listAt(node, path)
-    for (const name of sortNames(entries.keys())) {
-      const entry = entries.get(name)!
-      const old = known?.get(name)
-      children.push([
-        name,
-        old?.ref.id === entry.id ? old : await derive(entry, `${path}/${name}`, depth + 1, old),
-      ])
+    const oldEntries = before ? (await loadAt(before.ref, path)).entries : NO_ENTRIES
+    const find = before && (await finderFor(before, oldEntries))
+    const [now, old] = await listUnshared([node.entries, oldEntries])
+    const [isWide, wasWide] = [node.entries, oldEntries].map((entries) => entries instanceof WideEntries)
+    const children = new Map<string, Subgraph>()
+    for (const name of sortNames(now.keys())) {
+      const [entry, oldEntry] = [now.get(name)!, old.get(name)]
+      const isSame = entry.id === oldEntry?.id
+      if (isSame && isWide && wasWide) continue
+      const known = oldEntry && (await find!(name))
+      const derived = known && { ref: oldEntry, pretty: known.link }
+      children.set(name, isSame && known ? known : await derive(entry, `${path}/${name}`, depth + 1, derived))
     }
     if (blocks.isFull) await blocks.flush()
-    return stageDirectory(blocks, children)
+    if (!isWide) return stageDirectory(blocks, [...children])
+    const removed = [...old.keys()].filter((name) => !now.has(name)).map((name) => [name, undefined] as const)
+    return changeShards(blocks, wasWide ? before!.pretty : undefined, new Map([...removed, ...children]))
   }
 
   return earlier?.ref.id === top.id ? earlier.pretty : (await derive(top, '/public', 0, earlier)).link

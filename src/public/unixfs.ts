@@ -11,8 +11,8 @@ import { DAG_PB, type Link } from '../blocks/link.ts'
 import { DagPbField, decodeDagPb } from './dag-pb.ts'
 import { encodeFields, type Field, FieldReader } from './protobuf.ts'
 
-export const UnixfsType = { raw: 0, directory: 1, file: 2, symlink: 4 } as const
-const FieldNumber = { type: 1, data: 2, fileSize: 3, blockSizes: 4 } as const
+export const UnixfsType = { raw: 0, directory: 1, file: 2, symlink: 4, shard: 5 } as const
+const FieldNumber = { type: 1, data: 2, fileSize: 3, blockSizes: 4, hashType: 5, fanout: 6 } as const
 const LinkField = { hash: 1, name: 2, treeSize: 3 } as const
 
 export interface UnixfsBlock {
@@ -92,6 +92,21 @@ export function stageFileNode(blocks: Stager, parts: readonly FilePart[], data?:
 /** The entries must be in the order of their names' bytes. */
 export function stageDirectory(blocks: Stager, entries: readonly (readonly [string, Subgraph])[]): Subgraph {
   return stage(blocks, [[FieldNumber.type, UnixfsType.directory]], entries)
+}
+
+/** With 256 slots, and names hashed by murmur3-x64-64. The links must be in the order of their names' bytes. */
+export function stageDirectoryShard(
+  blocks: Stager,
+  bitfield: Uint8Array,
+  links: readonly (readonly [string, Subgraph])[],
+): Subgraph {
+  const fields: Field[] = [
+    [FieldNumber.type, UnixfsType.shard],
+    [FieldNumber.data, bitfield],
+    [FieldNumber.hashType, 0x22],
+    [FieldNumber.fanout, 256],
+  ]
+  return stage(blocks, fields, links)
 }
 
 export function stageSymlink(blocks: Stager, target: Uint8Array): Subgraph {

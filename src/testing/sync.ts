@@ -3,6 +3,8 @@ import { hasCode, messageOf } from '../blocks/errors.ts'
 import { type Reader, verify, WnfsError } from '../index.ts'
 import { Host } from '../sync/host/host.ts'
 import { peer, type Remote, Replica } from '../sync/index.ts'
+import { takesCompact } from '../sync/protocol/formats.ts'
+import { Channel } from '../sync/replica/channel.ts'
 import { MemoryHostStorage } from './sync-storage.ts'
 import { type FaultyRemote, faultyRemote, type NetworkFaults, seededRandom } from './sync-transport.ts'
 
@@ -77,7 +79,14 @@ class Run {
 
   async play(remote: Remote, steps: number): Promise<void> {
     await this.#setUp(remote)
-    for (let step = 0; step < steps; step++) await this.#step(`write ${step}`)
+    // In half of the runs, a replica switches `compact` on along the way.
+    const switchAt = takesCompact(await new Channel(remote).negotiate({ have: [], offer: [], lazy: true }))
+      ? Math.floor(this.#random() * 2 * steps)
+      : -1
+    for (let step = 0; step < steps; step++) {
+      if (step === switchAt) await this.#switchToCompact()
+      await this.#step(`write ${step}`)
+    }
     const [failure] = (await Promise.all(this.#syncs)).filter(Boolean)
     if (failure) throw failure
 
@@ -108,6 +117,13 @@ class Run {
       this.links.push(...remotes)
       this.#replicas.push(await Replica.open({ blockstore: fs.blockstore, root: fs.root, key, remotes }))
     }
+  }
+
+  async #switchToCompact(): Promise<void> {
+    this.story.push('A switches compact on, if it reaches its remote')
+    await this.#replicas[0].fs.configure({ compact: true }).catch((error: unknown) => {
+      if (isUnexpected(error)) throw error
+    })
   }
 
   async #step(text: string): Promise<void> {

@@ -1,6 +1,12 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { bestCommonAncestors, compareVersions, descendsFrom, independent } from '../../src/history/graph.ts'
+import {
+  bestCommonAncestors,
+  compareVersions,
+  descendsFrom,
+  independent,
+  versionsBeyond,
+} from '../../src/history/graph.ts'
 
 /** Version i has the parents `graph[i]`. */
 function versionsOf(graph: number[][]) {
@@ -48,6 +54,9 @@ test('every answer agrees with brute force, on any graph', async () => {
       expect(numbers(await independent(chosen.map(version)))).toEqual(newest(chosen))
       expect(numbers(await bestCommonAncestors(version(a), version(b)))).toEqual(bases)
       expect(await descendsFrom(version(a), version(b))).toBe(past[a].has(b))
+      expect(new Set(numbers(await versionsBeyond(version(a), version(b))))).toEqual(
+        new Set([...past[a]].filter((i) => !past[b].has(i))),
+      )
       const verdict = await compareVersions(version(a), version(b))
       expect([verdict.localContains, verdict.remoteContains]).toEqual([past[a].has(b), past[b].has(a)])
       expect(numbers(verdict.bases)).toEqual(past[a].has(b) || past[b].has(a) ? [] : bases)

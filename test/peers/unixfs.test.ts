@@ -1,7 +1,7 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { MemoryBlockstore } from 'blockstore-core/memory'
 import { exporter } from 'ipfs-unixfs-exporter'
-import { importBytes, type ImporterOptions } from 'ipfs-unixfs-importer'
+import { importBytes, importer, type ImporterOptions } from 'ipfs-unixfs-importer'
 import { fixedSize } from 'ipfs-unixfs-importer/chunker'
 import { balanced, flat, trickle } from 'ipfs-unixfs-importer/layout'
 import type { CID } from 'multiformats/cid'
@@ -123,4 +123,41 @@ test('the exporter reads a pretty tree over content that wnfs wrote', async () =
   await expectPretty(fs)
   await fs.write('/public/d/ours', 'o')
   await expectPretty(fs)
+})
+
+test('the exporter reads compact content, and its fingerprint is the CID that the importer gives', async () => {
+  const bytes = noise(12 * 2 ** 20)
+  const fs = await FileSystem.create({ compact: true, pretty: true })
+  await fs.write('/public/f', bytes)
+  await expectPretty(fs)
+  const node = dagCbor.decode<Record<string, { fingerprint: Uint8Array }>>(
+    fs.blockstore.get((await fs.stat('/public/f')).cid!) as Uint8Array,
+  )
+  const { cid } = await importBytes(bytes, new MemoryBlockstore(), canonical())
+  expect(node['wnfs/pub/file'].fingerprint).toEqual(cid.bytes)
+})
+
+test("a wide directory's pretty tree is the importer's sharded one, as it grows and shrinks", async () => {
+  const fs = await FileSystem.create({ compact: true, pretty: true })
+  let size = 0
+  for (const count of [60, 600, 601, 200, 30]) {
+    await fs.transaction(async (tx) => {
+      for (; size < count; size++) await tx.write(`/public/é${size}`, `${size}`)
+      for (; size > count; size--) await tx.rm(`/public/é${size - 1}`)
+    })
+    await expectPretty(fs)
+    const files = Array.from({ length: count }, (_, index) => ({
+      path: `é${index}`,
+      content: Buffer.from(`${index}`),
+    }))
+    const options = {
+      ...canonical(),
+      wrapWithDirectory: true,
+      shardSplitThresholdBytes: count > 64 ? 0 : Infinity,
+    }
+    const made = await listOf(importer(files, new MemoryBlockstore(), options))
+    expect(dagCbor.decode(fs.blockstore.get(fs.root) as Uint8Array)).toMatchObject({
+      pretty: made.at(-1)!.cid,
+    })
+  }
 })

@@ -2,7 +2,7 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import type { DeletePolicy } from 'wnfs-sdk'
 import type { Replica } from 'wnfs-sdk/sync'
-import { pairs } from './builds.ts'
+import { pairs, released, today } from './builds.ts'
 import { contentsOf } from './contents.ts'
 import { editAs, expectSample, expectSound, SECTIONS, writeSample } from './sample.ts'
 import { adminToken, relayOf, remotesOf } from './scratch.ts'
@@ -109,5 +109,49 @@ describe.each(pairs)('a client of %s and a relay of %s', (_client, _host, client
     }
     expect(await guest.fs.readText('/private/live/native')).toBe('native')
     expect(await native.fs.readText('/private/live/guest')).toBe('guest')
+  })
+})
+
+describe('a compact file system and release 0.1.0', () => {
+  const [release] = released
+
+  test('a replica does not switch, or push, while its relay runs that release', async () => {
+    const { url } = await relayOf(release)
+    const replica = await today.sync.Replica.create({ remotes: remotesOf(today, url) })
+    const refusal = { code: 'UNSUPPORTED_VERSION', message: expect.stringContaining('Upgrade it first') }
+    await expect(replica.fs.configure({ compact: true })).rejects.toMatchObject(refusal)
+    expect(replica.fs.settings.compact).toBe(false)
+    const compact = await today.sync.Replica.create({ remotes: remotesOf(today, url), compact: true })
+    await expect(compact.sync()).rejects.toMatchObject(refusal)
+  })
+
+  test('a device on that release sets the head aside, and its writes still arrive', async () => {
+    const { url } = await relayOf(today)
+    const upgraded = await today.sync.Replica.create({ remotes: remotesOf(today, url) })
+    await upgraded.sync()
+    const old = await release.sync.Replica.clone({ remotes: remotesOf(release, url), key: upgraded.fs.key })
+    await upgraded.fs.configure({ compact: true })
+    await upgraded.fs.write('/private/new', 'compact')
+    await upgraded.sync()
+    for (const section of SECTIONS) await old.fs.write(`${section}/old`, 'release')
+    expect(await old.sync()).toMatchObject({
+      blocksReceived: 1,
+      setAside: [{ error: { code: 'UNSUPPORTED_VERSION' } }],
+    })
+    await syncInTurn(upgraded)
+    for (const section of SECTIONS) expect(await upgraded.fs.readText(`${section}/old`)).toBe('release')
+  })
+
+  test('an on-demand replica works through its relay, which sends more than was asked for', async () => {
+    const { url } = await relayOf(release)
+    const native = await release.sync.Replica.create({ remotes: remotesOf(release, url) })
+    const sample = await writeSample(release, native.fs)
+    await native.sync()
+    const { fs } = await today.sync.Replica.clone({
+      remotes: remotesOf(today, url),
+      key: sample.key,
+      content: 'on-demand',
+    })
+    expect(await contentsOf(fs)).toEqual(await contentsOf(native.fs))
   })
 })

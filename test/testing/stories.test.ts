@@ -273,6 +273,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'apply',
     'B write b; C write b; A write b/a; D merge B; B merge D,C; A mv b/a a/a; A mv a/a b; B write b/a; B write c/a; D merge B; B setMetadata b/a; D mv b/a a/a; A merge B~2; A write a/a/a/a; D cp a/a a/b',
   ],
+  [
+    'a folder that was deleted under newer keys is not taken for a forgotten rotation',
+    'resurrect',
+    'B merge A; A write b; C write a/b; D merge A,C; B merge D; B mv b a/a; C mv b a; B merge C; B write b/a/a; D write a/a/a; C mkdir b/b; A merge C; A cp b/b a; B merge A; A merge B~2; A write c/a; C merge B,D; C mv b/a/a b/b; C rm a',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {

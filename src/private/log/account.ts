@@ -5,7 +5,7 @@
 import { equalBytes, toBinary } from '../../blocks/bytes.ts'
 import type { Link } from '../../blocks/link.ts'
 import { breathe } from '../../blocks/task.ts'
-import { commonPast, distinct, headsOf } from '../../history/graph.ts'
+import { distinct, headsOf, versionsBeyond } from '../../history/graph.ts'
 import { forestHash, LogRef } from '../../history/log.ts'
 import type { Forest } from '../forest/forest.ts'
 import type { Receipt } from '../forest/receipt.ts'
@@ -131,7 +131,7 @@ function sizeOf(receipts: readonly Receipt[]): number {
 /** Those of all entries that the base does not descend from. Nothing if one has none. */
 async function receiptsBeyond(reader: LogReader, top: LogRef, base: LogRef): Promise<Receipt[] | undefined> {
   const receipts: Receipt[] = []
-  for (const ref of (await commonPast(top, base)).sides[0].own) {
+  for (const ref of await versionsBeyond(top, base)) {
     const { hash, note } = await openEntry(reader, ref)
     if (note?.receipt) receipts.push(note.receipt)
     else if (hash) return undefined

@@ -4,7 +4,7 @@ import { FileSystem, merge, verify } from 'wnfs-sdk'
 import type { DiskStore } from 'wnfs-sdk/node'
 import { Replica } from 'wnfs-sdk/sync'
 import { fetchHeads } from '../../../src/sync/replica/fetch-heads.ts'
-import { noteContentAtRemote } from '../../../src/sync/replica/remote-record.ts'
+import { noteScope } from '../../../src/sync/replica/remote-record.ts'
 import { expectWhole, pair } from '../../sync/helpers.ts'
 import { rawBlock, storeAt } from '../support.ts'
 
@@ -56,7 +56,7 @@ test('refuses a damaged tree, unless only content is absent from a partial repli
   store.blockstore.delete(content)
   await expect(store.gc()).rejects.toMatchObject({ code: 'MISSING_BLOCK', path: '/public/a', cid: content })
   expect(store.blockstore.has(garbage.cid)).toBe(true)
-  await noteContentAtRemote(store.state, true)
+  await noteScope(store.state, 'remote')
   await store.gc()
   expect(store.blockstore.has(garbage.cid)).toBe(false)
 

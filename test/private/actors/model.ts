@@ -6,6 +6,8 @@ export interface Event {
   disturbs?: string[]
   /** Where it takes the keys away for certain. */
   shuts?: string
+  /** The path that it moves away. */
+  moves?: string
   /** The contents that are the owner's from here on. */
   owes?: string[]
 }
@@ -82,6 +84,16 @@ export class Model {
     const isRival = (event: Event) => !grant.past.has(event) && !this.#pasts.get(event)!.has(grant.event)
     if (this.events.some(isRival)) return []
     return this.#writes.filter(({ past }) => past.has(grant.event)).map(({ value }) => value)
+  }
+
+  /** Whether anyone has moved it, or the folder that it was written in without knowing of it. */
+  mayHaveMoved(value: string): boolean {
+    const follows = (event: Event) =>
+      event.moves !== undefined &&
+      this.#writes.some(
+        (write) => write.value === value && !write.past.has(event) && isAtOrAbove(event.moves!, write.path),
+      )
+    return this.moved.has(value) || this.events.some(follows)
   }
 
   /** What was written directly in the owner's top, which is never shared or moved. */

@@ -82,7 +82,11 @@ async function clash(turn: Turn): Promise<void> {
 /** For a step that takes the keys of a path away. */
 async function shut({ world, actor }: Turn, path: string, to?: string): Promise<void> {
   const shuts = world.model.isSafe(actor.grant) ? fromTop(actor, path) : undefined
-  world.happen(actor, { shuts, disturbs: [path, to ?? path].map((each) => fromTop(actor, each)) })
+  world.happen(actor, {
+    shuts,
+    moves: to && fromTop(actor, path),
+    disturbs: [path, to ?? path].map((each) => fromTop(actor, each)),
+  })
   await world.look(actor)
 }
 

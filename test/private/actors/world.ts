@@ -102,7 +102,7 @@ export class World {
     const now = filesIn(actor.tree).map(({ value }) => value)
     for (const { path, value } of before) {
       if (now.includes(value) || this.model.ended.has(value)) continue
-      if (!isOwner(actor) && this.model.moved.has(value)) continue
+      if (!isOwner(actor) && this.model.mayHaveMoved(value)) continue
       const places = before.filter((file) => file.value === value).map((file) => `/private/${file.path}`)
       if (!places.some((place) => result.unapplied.includes(place)))
         throw new Violation(
