@@ -111,28 +111,31 @@ test('Node and Chromium compute the same CIDs', async () => {
   expect(await page.evaluate((car) => sdk.publicRoots(car), start)).toEqual(onNode)
 })
 
-test('Node and Chromium read each other’s private data, and merge it to one root', async () => {
-  const page = await site.tab()
-  const fs = await FileSystem.create()
-  const start = await pack(fs)
-  await writePrivately(fs, 'Node')
+test.each([false, true])(
+  'Node and Chromium read each other’s private data, and merge it to one root, with compact %s',
+  async (compact) => {
+    const page = await site.tab()
+    const fs = await FileSystem.create({ compact })
+    const start = await pack(fs)
+    await writePrivately(fs, 'Node')
 
-  const { car, ...inChromium } = await page.evaluate(
-    async ({ start, theirs, key }) => {
-      const fs = await sdk.unpack(start, key)
-      await sdk.writePrivately(fs, 'Chromium')
-      const car = await sdk.pack(fs)
-      await fs.merge((await sdk.unpack(theirs, key, fs)).root)
-      return { car, root: fs.root.toString(), files: await sdk.digests(fs, '/private') }
-    },
-    { start, theirs: await pack(fs), key: fs.key },
-  )
-  await fs.merge((await unpack(car, fs.key, fs)).root)
+    const { car, ...inChromium } = await page.evaluate(
+      async ({ start, theirs, key }) => {
+        const fs = await sdk.unpack(start, key)
+        await sdk.writePrivately(fs, 'Chromium')
+        const car = await sdk.pack(fs)
+        await fs.merge((await sdk.unpack(theirs, key, fs)).root)
+        return { car, root: fs.root.toString(), files: await sdk.digests(fs, '/private') }
+      },
+      { start, theirs: await pack(fs), key: fs.key },
+    )
+    await fs.merge((await unpack(car, fs.key, fs)).root)
 
-  expect(inChromium).toEqual({ root: fs.root.toString(), files: await digests(fs, '/private') })
-  expect(Buffer.compare(await fs.read('/private/Chromium/large.bin'), noise(600_000, 8))).toBe(0)
-  expect((await fs.conflicts()).map(({ path }) => path)).toEqual(['/private/both.txt'])
-})
+    expect(inChromium).toEqual({ root: fs.root.toString(), files: await digests(fs, '/private') })
+    expect(Buffer.compare(await fs.read('/private/Chromium/large.bin'), noise(600_000, 8))).toBe(0)
+    expect((await fs.conflicts()).map(({ path }) => path)).toEqual(['/private/both.txt'])
+  },
+)
 
 test('Chromium receives a share from Node', async () => {
   const page = await site.tab()

@@ -54,6 +54,14 @@ export async function publicRoots(car: string): Promise<string[]> {
     () => fork.write('/public/é/😀.txt', 'A conflict'),
     () => fs.merge(fork.root),
     () => fs.resolve('/public/é/😀.txt', 'both'),
+    () => fs.configure({ compact: true }),
+    () => fs.write('/public/cut.bin', new Blob([noise(3_000_000)])),
+    () =>
+      fs.transaction(async (tx) => {
+        for (let index = 0; index < 200; index++) await tx.write(`/public/é/😀${index}`, `${index}`)
+      }),
+    () => fork.write('/public/é/late', 'From before the switch'),
+    () => fs.merge(fork.root),
   ]
   const roots: string[] = []
   for (const step of steps) {
@@ -65,5 +73,6 @@ export async function publicRoots(car: string): Promise<string[]> {
 
 export async function writePrivately(fs: FileSystem, author: string): Promise<void> {
   await fs.write(`/private/${author}/large.bin`, noise(600_000, author.length))
+  await fs.write(`/private/${author}/text.txt`, `Written by ${author}\n`.repeat(20_000))
   await fs.write('/private/both.txt', `From ${author}`)
 }

@@ -139,3 +139,36 @@ test('a clone can leave contents at the remote, and still reads, verifies and pa
   expect((await phone.run('pack -o -')).bytes.equals((await laptop.run('pack -o -')).bytes)).toBe(true)
   expect((await phone.run(`forget ${url}`)).stderr).toContain('cannot be read')
 })
+
+test('configure --compact asks the remotes first, and says what is given up', async () => {
+  const { url, stop } = await relay()
+  const machine = await Machine.withStore()
+  await machine.ok(`sync ${url}`, { env: ADMIN })
+  await stop()
+  expect(await machine.error('configure --compact')).toMatchObject({ code: 'UNREACHABLE' })
+  expect((await machine.json('configure')).settings.compact).toBe(false)
+  const { stdout, stderr } = await machine.run('configure --compact --force')
+  expect([stdout, stderr]).toEqual([
+    expect.stringContaining('compact  on'),
+    expect.stringContaining('rs-wnfs'),
+  ])
+})
+
+test('an on-demand clone works offline, also after gc, and verifies', async () => {
+  const { url, stop } = await relay()
+  const laptop = await Machine.withStore(
+    { '/private/d/a': 'a'.repeat(9000), '/private/b': 'b'.repeat(9000), '/public/c': 'old' },
+    '--compact',
+  )
+  await laptop.writeAll({ '/public/c': 'new' })
+  await laptop.ok(`sync ${url}`, { env: ADMIN })
+  const phone = new Machine()
+  await phone.ok(`clone ${url} --content on-demand --key-file ${laptop.path('.wnfs/key')}`, { env: ADMIN })
+  expect(await phone.ok('cat /private/b')).toBe('b'.repeat(9000))
+  await stop()
+  await phone.ok('mv /private/d /private/e')
+  for (const command of ['gc', 'verify']) await phone.ok(command)
+  expect(await phone.json('find /private/**')).toEqual(expect.arrayContaining(['/private/b', '/private/e/a']))
+  expect(await phone.ok('cat /private/b')).toBe('b'.repeat(9000))
+  expect(await phone.error('cat /private/e/a')).toMatchObject({ code: 'UNREACHABLE', path: '/private/e/a' })
+})

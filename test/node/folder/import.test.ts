@@ -5,6 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { FileSystem, MemoryBlockstore, verify } from 'wnfs-sdk'
 import { exportFolder, importFolder } from 'wnfs-sdk/node'
 import { FaultyBlockstore } from '../../../src/testing/faulty-store.ts'
+import { bytesStoredBy, createCounted, KIB, noise } from '../../support/compact.ts'
 import { describeFolder, folderWith, storeAt, tempFolder, textsIn } from '../support.ts'
 
 vi.mock('node:fs', async (original) => {
@@ -278,3 +279,17 @@ test.each(['.DS_Store', 'lost+found/x', '.wnfsignore'])(
     expect(await importFolder(fs, folder, '/public/photos')).toMatchObject({ unchanged: 1, removed: 0 })
   },
 )
+
+test('under compact, equal files share their chunks, and a renamed folder costs only its nodes', async () => {
+  const [large, other] = [noise('large', 600 * KIB), noise('other', 600 * KIB)]
+  const folder = folderWith({ 'old/a': large, 'old/deep/b': other, 'old/twin': large, 'old/small': 'text' })
+  const { fs, store } = await createCounted()
+  const importAll = () => importFolder(fs, folder, '/private/copy')
+  expect(await bytesStoredBy(store, importAll)).toBeLessThan(1250 * KIB)
+  disk.renameSync(join(folder, 'old'), join(folder, 'new'))
+  expect(await bytesStoredBy(store, importAll)).toBeLessThan(30 * KIB)
+  const copy = tempFolder()
+  await exportFolder(fs, '/private/copy', copy)
+  expect(describeFolder(copy)).toEqual(describeFolder(folder))
+  expect((await verify(store, fs.root)).problems).toEqual([])
+})
