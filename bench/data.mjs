@@ -11,6 +11,19 @@ export function noise(seed, length = 1024) {
   return new Uint8Array(createHash('shake128', { outputLength: length }).update(seed).digest())
 }
 
+const WORDS = Array.from({ length: 256 }, (_, index) =>
+  Buffer.from(noise(`word ${index}`, 2 + (index % 7)).map((byte) => 97 + (byte % 26))).toString(),
+)
+
+/** Lines of made-up words, of about this length in all. They compress to about half. */
+export function prose(seed, length) {
+  const words = Array.from(noise(seed, Math.ceil(length / 6)), (byte) => WORDS[byte])
+  return Array.from(
+    { length: Math.ceil(words.length / 12) },
+    (_, line) => `${words.slice(12 * line, 12 * line + 12).join(' ')}\n`,
+  )
+}
+
 /**
  * Files of 1 KiB, about 30 to a directory. 10,000 lie in 350 directories on two levels, and a
  * larger tree holds several such trees side by side.

@@ -53,6 +53,62 @@ function bloom(measure, title) {
   return { id: `bloom-${measure}`, table: 'bloom', title, ours: ['bloom', 'with', measure], others }
 }
 
+/** With `compact`, beside restic and git. */
+function besidePeers(table, id, title, [workload, side, measure], unit) {
+  const sides = [
+    ...(table === 'edits' ? [`${side}-default`] : []),
+    ...(workload === 'savedNote' ? [] : ['restic', 'git']),
+  ]
+  const others = sides.map((name) => ({ name: name.replace(/.*-/, ''), source: [workload, name, measure] }))
+  return { id: `compact-${id}`, table, title, unit, ours: [workload, side, measure], others }
+}
+
+const ON_A_REAL_TREE = {
+  import: 'import',
+  again: 'import again, unchanged',
+  export: 'export',
+  disk: 'on disk',
+}
+
+const EDITS = [
+  ['insertions', 'private', '200 line insertions in a file of 5 MB'],
+  ['insertions', 'public', 'the same'],
+  ['append', 'private', 'appending 14 bytes to 16 MiB'],
+  ['among200', 'private', 'one save among 200 notes'],
+  ['among5000', 'private', 'one save among 5,000'],
+  ['rename', 'private', 'renaming a folder of 20 MiB on disk'],
+]
+
+const COMPACT = [
+  ...['private', 'public'].flatMap((section) =>
+    Object.entries(ON_A_REAL_TREE).map(([measure, work]) =>
+      besidePeers(
+        'tree',
+        `tree-${section}-${measure}`,
+        `\`/${section}\`: ${work}`,
+        ['realTree', section, measure],
+        measure === 'disk' ? 'MiB' : 'ms',
+      ),
+    ),
+  ),
+  ...EDITS.map(([measure, section, work]) =>
+    besidePeers(
+      'edits',
+      `edit-${section}-${measure}`,
+      `\`/${section}\`: ${work}`,
+      ['storedByEdits', section, measure],
+      'KB',
+    ),
+  ),
+  besidePeers(
+    'edits',
+    'note',
+    '`/private`: cloning a note that was saved 500 times',
+    ['savedNote', 'private', 'received'],
+    'KB',
+  ),
+]
+
 /** Measured on both paths: id, title and source. */
 const IN_MEMORY = [
   ['public-write', 'Public: write 10,000 files', ['publicFiles', 'write']],
@@ -70,6 +126,7 @@ const IN_MEMORY = [
 ]
 
 export const ROWS = [
+  ...COMPACT,
   ...IN_MEMORY.map(([id, title, source]) => speed(id, title, source, PEERS[source[0]])),
   speed('merge', 'Merge 100 edits a side, on disk', ['mergeOnDisk', 'merge'], ['isomorphic-git', 'git']),
   speed('import', 'Import 10,000 files, whole process', ['importFolder', 'time'], ['git']),
@@ -102,6 +159,11 @@ export const ROWS = [
     'byOwner',
   ]),
   growth('holder-holder', "The same for the holder, with the owner's write", ['privateHolder', 'byHolder']),
+  growth('wide-time', 'One save in a compact private directory: 5,000 / 100,000 files', [
+    'wideDirectory',
+    'time',
+  ]),
+  { ...growth('wide-stored', 'What that save stores', ['wideDirectory', 'stored']), unit: 'KB' },
   importGrowth('time', 'Import', 'ms'),
   importGrowth('memory', 'Peak memory of an import', 'MiB'),
 

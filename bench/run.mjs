@@ -33,6 +33,7 @@ function machine() {
       Nest: versionOf('@wnfs-wg/nest'),
       'isomorphic-git': versionOf('isomorphic-git'),
       git: run(['git', '--version']).text.split(' ')[2],
+      restic: run(['restic', 'version']).text.split(' ')[1],
     },
   }
 }

@@ -4,6 +4,7 @@ export const digits = (value, count = 3) => Number(value.toPrecision(count)).toL
 export const times = (ratio) => `${digits(ratio, ratio < 1 ? 2 : 3)}×`
 
 function amount(value, unit) {
+  if (unit === 'KB' && value >= 1000) return `${digits(value / 1000)} MB`
   return unit === 'ms' && value >= 1000 ? `${digits(value / 1000)} s` : `${digits(value)} ${unit}`
 }
 
@@ -17,7 +18,18 @@ const SPEED_COLUMNS = {
   'Speed-up': ratioOf,
 }
 
+const namedOf = (wanted) => (row) => {
+  const other = row.others.find(({ name }) => name === wanted)
+  return other ? amount(other.median, row.unit) : ''
+}
+const PEER_COLUMNS = { restic: namedOf('restic'), git: namedOf('git') }
+
 const TABLES = {
+  tree: { heading: 'A real tree', columns: { 'With `compact`': oursOf, ...PEER_COLUMNS } },
+  edits: {
+    heading: 'What an edit stores',
+    columns: { 'With `compact`': oursOf, 'Default format': namedOf('default'), ...PEER_COLUMNS },
+  },
   speed: {
     heading: 'On Node',
     columns: {

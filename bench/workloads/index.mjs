@@ -1,4 +1,5 @@
 export { bloom } from './bloom.mjs'
+export { savedNote, storedByEdits, wideDirectory } from './edits.mjs'
 export {
   privateFiles,
   privateLarge,
@@ -11,4 +12,5 @@ export { privateHistory, privateHolder, privateWidth, publicHistory, publicWidth
 export { crissCross, lateCrissCross, movedDirectory } from './hard-merges.mjs'
 export { importFolder, importGrowth } from './import.mjs'
 export { mergeOnDisk } from './merge.mjs'
+export { realTree } from './real-tree.mjs'
 export { startUp } from './start-up.mjs'
