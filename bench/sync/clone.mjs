@@ -48,7 +48,7 @@ export async function measureClone({ relay, folder, files }) {
 }
 
 async function cloneOurs({ url, token }, target, files) {
-  const origin = await Replica.create({ remotes: [remote(url, { token })] })
+  const origin = await Replica.create({ remotes: [remote(url, { token })], compact: true })
   await fill(origin.fs, files)
   const { root } = await origin.sync()
   const command = [process.execPath, fileURLToPath(WORKER), 'clone', url, target]

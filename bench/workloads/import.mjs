@@ -9,7 +9,7 @@ import { assertContent, tree } from '../data.mjs'
 import { GIT, WNFS } from '../programs.mjs'
 
 async function importWithOurs(source, place, files) {
-  run([...WNFS, 'init', '--store', place])
+  run([...WNFS, 'init', '--compact', '--store', place])
   // GNU time prints the peak resident size in KiB.
   const command = ['time', '--format=%M', ...WNFS, 'import', source, '/public/files', '--store', place]
   const { milliseconds, stderr } = run(command)

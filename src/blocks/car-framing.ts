@@ -6,7 +6,7 @@ import { asCount, asLinks, asMap } from './cbor.ts'
 import { decodeValue } from './dag-cbor.ts'
 import { hasCode, messageOf, quote, WnfsError } from './errors.ts'
 import { LIMITS, limitError } from './limits.ts'
-import { type Link, toLink } from './link.ts'
+import { type Link, readLink, showLink } from './link.ts'
 
 /** Above a header with the most roots that one merge takes, and above any CID. */
 const FRAMING_BYTES = 64 * 1024
@@ -75,13 +75,13 @@ export class CarFraming {
     try {
       const size = await this.#length()
       const prefix = await this.#peek(CID_PREFIX_BYTES)
-      const cid = CID.decode(await this.#takeFraming(CID.inspectBytes(prefix).size))
-      const length = size - cid.bytes.length
+      const link = readLink(await this.#takeFraming(CID.inspectBytes(prefix).size))
+      const length = size - link.length
       if (length > LIMITS.blockBytes)
-        throw limitError(`The size of block ${cid.toString()}`, LIMITS.blockBytes)
+        throw limitError(`The size of block ${showLink(link)}`, LIMITS.blockBytes)
       if (length < 0 || this.#position + length > this.#end)
         throw new Error('a block has an impossible length')
-      return { link: toLink(cid), length }
+      return { link, length }
     } catch (error) {
       if (this.#sourceFailure) throw this.#sourceFailure.error
       if (error instanceof WnfsError) throw error

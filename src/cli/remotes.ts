@@ -34,10 +34,15 @@ export function remoteAt(context: Context, store: string, text: string): KnownRe
 
 /** Where there are several, WNFS_TOKEN is sent to none of them: it would give one relay another's token. */
 export function knownRemotes(context: Context, store: string): KnownRemote[] {
+  const known = storedRemotes(store)
+  return known.length === 1 ? [remoteAt(context, store, known[0].url)] : known
+}
+
+/** Each with the token that is kept for it. */
+export function storedRemotes(store: string): KnownRemote[] {
   const folder = join(store, FOLDER)
   const names = statOf(folder) ? onDisk(folder, () => readdirSync(folder)) : []
   const known = names.filter((name) => name.endsWith('.json')).map((name) => read(join(folder, name)))
-  if (known.length === 1) return [remoteAt(context, store, known[0].url)]
   return known.sort((a, b) => (a.url < b.url ? -1 : 1))
 }
 

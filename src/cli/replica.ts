@@ -1,7 +1,7 @@
 /** Opens a store together with its remotes, for the length of a command. */
 import type { DiskStore } from '../node/store/store.ts'
 import type { Resolver } from '../root/api.ts'
-import { Replica } from '../sync/replica/replica.ts'
+import { Replica, type ReplicaOptions } from '../sync/replica/replica.ts'
 import type { Context } from './context.ts'
 import { connect, type KnownRemote, knownRemotes } from './remotes.ts'
 import { headOf } from './store.ts'
@@ -11,16 +11,17 @@ export interface ReplicaChoices {
   /** Defaults to all that the store knows. */
   remotes?: KnownRemote[]
   resolve?: Resolver
+  content?: ReplicaOptions['content']
 }
 
 /** Does not use the network yet. */
 export async function openReplica(
   context: Context,
   store: DiskStore,
-  { key, remotes = knownRemotes(context, store.directory), resolve }: ReplicaChoices = {},
+  { key, remotes = knownRemotes(context, store.directory), resolve, content }: ReplicaChoices = {},
 ): Promise<Replica> {
   await headOf(store)
-  const replica = await Replica.open({ ...store, key, resolve, remotes: remotes.map(connect) })
+  const replica = await Replica.open({ ...store, key, resolve, content, remotes: remotes.map(connect) })
   context.defer(() => replica.pause())
   return replica
 }

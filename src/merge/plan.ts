@@ -79,15 +79,11 @@ async function arrivalsIn(spot: Spot, places: Places, headCount: number): Promis
   const { slots, items } = spot
   const isEveryHeadHere = items.length === 1 && slots.length === headCount
   const exposed = slots.flatMap(({ children }) => [...children.values()].filter(({ isExposed }) => isExposed))
-  const names = isEveryHeadHere
-    ? differingNames(
-        slots,
-        exposed.map(({ name }) => name),
-      )
-    : allNames(slots)
+  const wanted = exposed.map(({ name }) => name)
+  const names = await (isEveryHeadHere ? differingNames(slots, wanted) : allNames(slots))
   spot.entries = editableCopy(slots[0].node.entries)
   const arrivals = new Map<string, Item[]>()
-  for (const name of await names) {
+  for (const name of names) {
     spot.entries.delete(name)
     for (const child of (await childrenAt(slots, name)).filter((slot) => slot !== undefined)) {
       const item = await places.itemOf(child)

@@ -3,6 +3,7 @@ import { closeSync, readSync } from 'node:fs'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, pathError, quote, WnfsError } from '../blocks/errors.ts'
 import { checkSignal } from '../blocks/task.ts'
+import type { Bytes } from '../tree/section.ts'
 import type { Skipped } from './api.ts'
 
 export const CHUNK_BYTES = 256 * 1024
@@ -66,6 +67,12 @@ export function* chunksOf(descriptor: number, file: string, size: number): Gener
     if (chunk.length < length) return
     position += length
   }
+}
+
+/** As `chunksOf`, and in one piece if it is small. */
+export function contentOf(descriptor: number, file: string, size: number): Bytes {
+  const whole = size < CHUNK_BYTES && onDisk(file, () => readAt(descriptor, 0, size + 1))
+  return whole && whole.length <= size ? whole : chunksOf(descriptor, file, size)
 }
 
 export async function closing<T>(descriptor: number, use: (descriptor: number) => Promise<T>): Promise<T> {

@@ -4,7 +4,7 @@ import { type Link, RAW } from '../blocks/link.ts'
 import { breathe, checkSignal, type Task } from '../blocks/task.ts'
 import { seal } from '../crypto/index.ts'
 import { Draft, isOpen, storedVersions } from '../tree/draft.ts'
-import { atHand } from '../tree/entries.ts'
+import { atHand, listAll, WideEntries } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { TreeGuard } from '../tree/walk.ts'
 import type { PrivateContent } from './content.ts'
@@ -22,7 +22,7 @@ import { encodePrivateBlock, type PrivateBlock } from './node.ts'
 import { PathKeys } from './path-keys.ts'
 import { type Path, Revision } from './revision.ts'
 import type { PrivateSection } from './section.ts'
-import { type Listed, writeEntries } from './shard-writer.ts'
+import { isOnTrack, type Listed, writeEntries } from './shard-writer.ts'
 
 /** A draft, and the revision that it is about to become. */
 interface Target extends Position {
@@ -83,7 +83,7 @@ export class Recorder {
     if (!isOpen(top) || !(merge instanceof Draft)) return
     this.#recorded = new Map()
     this.#recorded.set(merge, await this.record(merge, path))
-    putOnRecorded(top, this.#recorded)
+    await putOnRecorded(top, this.#recorded)
     this.#recorded = undefined
   }
 
@@ -220,13 +220,19 @@ function targetOf(
 }
 
 /** Makes an edit link to the revisions that the nodes it was made on have become. */
-function putOnRecorded(draft: Draft, recorded: ReadonlyMap<NodeRef, Revision>): void {
+async function putOnRecorded(draft: Draft, recorded: ReadonlyMap<NodeRef, Revision>): Promise<void> {
   const stored = (ref: NodeRef): NodeRef => recorded.get(ref) ?? ref
   // A pure copy names the versions that it stands for, and not their recording.
   if (!draft.pure) draft.parents = draft.parents.map(stored)
   draft.peers &&= draft.peers.map(stored)
-  for (const [name, entry] of atHand(draft.entries)) {
-    if (isOpen(entry)) putOnRecorded(entry, recorded)
+  const [parent] = draft.parents
+  // What is in its shards was recorded too, if the directory got new keys.
+  const keepsShards =
+    draft.entries instanceof WideEntries &&
+    parent instanceof Revision &&
+    isOnTrack(draft.entries, trackOf(await parent.header()))
+  for (const [name, entry] of keepsShards ? atHand(draft.entries) : await listAll(draft.entries)) {
+    if (isOpen(entry)) await putOnRecorded(entry, recorded)
     else if (entry && recorded.has(entry)) draft.setEntry(name, stored(entry))
   }
 }

@@ -10,6 +10,7 @@ import { atHand, WideEntries } from '../tree/entries.ts'
 import type { Content, NodeRef, TreeNode } from '../tree/node.ts'
 import type { Bytes, Contest, Section, Succession } from '../tree/section.ts'
 import { entriesAt } from '../tree/walk.ts'
+import { ChunkedContent } from './chunks/part.ts'
 import { type PrivateContent, writeCompactContent, writePrivateContent } from './content.ts'
 import { FiledContent } from './filed-content.ts'
 import type { Forest } from './forest/forest.ts'
@@ -71,8 +72,11 @@ export class PrivateSection implements Section {
     return this.content.size(content as PrivateContent)
   }
 
-  isContested(content: Content): Promise<boolean> {
-    return this.content.isContested(content as PrivateContent)
+  async isContested(stored: Content, written: Content): Promise<boolean> {
+    return (
+      (written instanceof ChunkedContent && written.mends) ||
+      this.content.isContested(stored as PrivateContent)
+    )
   }
 
   seal(draft: Draft): NodeRef {

@@ -39,17 +39,15 @@ export async function writeEntries(
   if (!write.isCompact) return list(write, await listAll(entries), key)
   const store = (level: StoredLevel<NodeRef>): Promise<KeyedShard> => writeShard(write, level)
   // Whoever had a key to the directory on another track has the keys to its shards.
-  const top = isOnTrack(entries, write.track)
-    ? await reshard(entries.fork, entries.changes, store)
-    : await reshard(new Map(), await listAll(entries), store)
+  const top =
+    entries instanceof WideEntries && isOnTrack(entries, write.track)
+      ? await reshard(entries.fork, entries.changes, store)
+      : await reshard(new Map(), await listAll(entries), store)
   return list(write, top, key)
 }
 
-function isOnTrack(entries: Entries<NodeRef>, track: string): entries is WideEntries<NodeRef> {
-  return (
-    entries instanceof WideEntries &&
-    entries.fork.some((shard) => shard instanceof PrivateShard && shard.home === track)
-  )
+export function isOnTrack({ fork }: WideEntries<NodeRef>, track: string): boolean {
+  return fork.some((shard) => shard instanceof PrivateShard && shard.home === track)
 }
 
 async function writeShard(write: DirectoryWrite, level: StoredLevel<NodeRef>): Promise<KeyedShard> {

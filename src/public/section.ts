@@ -97,11 +97,6 @@ export class PublicSection implements Section {
     return (this.#isCompact ? writeCutUnixfs : writeUnixfs)(this.blocks, bytes, task)
   }
 
-  /** Equal bytes are cut alike, so a node that gives their fingerprint for other blocks is false. */
-  async isContested(stored: Content, written: Content): Promise<boolean> {
-    return stored.link !== undefined && stored.link !== contentLink(written) && this.#isCompact
-  }
-
   readContent(content: Content, start: number, end: number): AsyncIterable<Uint8Array> {
     return readUnixfs(this.blocks, { link: contentLink(content), size: content.size }, start, end)
   }
@@ -115,6 +110,10 @@ export class PublicSection implements Section {
 
   async sizeOf(content: Content): Promise<number> {
     return content.size ?? unixfsSize(this.blocks, contentLink(content))
+  }
+
+  storeNow(file: Draft): NodeRef {
+    return this.#stage(file, NO_ENTRIES)
   }
 
   /** Stages a draft whose entries are stored. */
@@ -168,10 +167,7 @@ export class PublicSection implements Section {
       if (entry instanceof Draft) drafts.push([name, entry])
     })
     for (const [name, draft] of drafts) {
-      entries.set(
-        name,
-        draft.kind === 'file' ? this.#stage(draft, NO_ENTRIES) : this.ref(await this.save(draft)),
-      )
+      entries.set(name, draft.kind === 'file' ? this.storeNow(draft) : this.ref(await this.save(draft)))
       if (this.blocks.isFull) await this.blocks.flush()
     }
     await breathe()

@@ -19,12 +19,14 @@ export interface FileWrite {
   readonly patch?: MetadataPatch
   readonly isSymlink?: boolean
   readonly task: Task
+  /** Promises that this version makes no further change to the file. */
+  readonly isLast?: boolean
 }
 
 export async function writeFile(
   editor: Editor,
   path: Path,
-  { input, patch, isSymlink, task }: FileWrite,
+  { input, patch, isSymlink, task, isLast }: FileWrite,
 ): Promise<void> {
   const trail = await editor.reach(path)
   const { section, found } = trail
@@ -32,7 +34,10 @@ export async function writeFile(
   const metadata = patched(found?.node.metadata ?? editor.timestamps(), patch, path.text)
   if (found || isSymlink) setValue(metadata, 'symlink', isSymlink || undefined)
   const content = await input.store(section, task, found?.node.content)
-  if (!found) return editor.put(trail, new Draft({ kind: 'file', metadata, content }, []))
+  if (!found) {
+    const file = new Draft({ kind: 'file', metadata, content }, [])
+    return editor.put(trail, (isLast && section.storeNow?.(file)) || file)
+  }
 
   const isSame = await hasContent(section, found.node, content)
   if (isSame && sameMetadata(metadata, found.node.metadata)) return

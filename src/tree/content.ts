@@ -4,7 +4,7 @@ import { LIMITS, limitError } from '../blocks/limits.ts'
 import type { Content } from './node.ts'
 import type { Bytes, Section } from './section.ts'
 
-/** Past this, contents that only reading could match count as different: a needless conflict loses nothing. */
+/** Past this, contents are not read, and their fingerprints decide. A needless conflict loses nothing. */
 const MAX_COMPARED_BYTES = 2 ** 28
 const COMPARED_CHUNK_BYTES = 2 ** 18
 
@@ -71,10 +71,13 @@ export async function sameContent(
   b: Content,
   sectionOfB = section,
 ): Promise<boolean> {
-  if (a.fingerprint === b.fingerprint) return true
-  if (a.size !== undefined && b.size !== undefined) return false
+  const seemsSame = a.fingerprint === b.fingerprint
+  // Beside a link, a fingerprint is only a claim. Equal bytes are cut alike, so two links settle it.
+  if (seemsSame && (a.link === b.link || (a.link && b.link))) return a.link === b.link
+  if (!seemsSame && a.size !== undefined && b.size !== undefined) return false
   const size = await section.sizeOf(a)
-  if (size > MAX_COMPARED_BYTES || size !== (await sectionOfB.sizeOf(b))) return false
+  if (size !== (await sectionOfB.sizeOf(b))) return false
+  if (size > MAX_COMPARED_BYTES) return seemsSame
   const others = chunked(sectionOfB.readContent(b, 0, size), COMPARED_CHUNK_BYTES)
   for await (const chunk of chunked(section.readContent(a, 0, size), COMPARED_CHUNK_BYTES)) {
     const other = await others.next()

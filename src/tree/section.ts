@@ -22,6 +22,8 @@ export interface Section {
   sizeOf(content: Content): Promise<number>
   /** Whether stored content may read as other bytes than the written one that it seems to equal. */
   isContested?(stored: Content, written: Content): Promise<boolean>
+  /** Stages a file that will get no further edit, where its block depends on nothing else. That frees its draft. */
+  storeNow?(file: Draft): NodeRef
   /** Gives a merge's draft its id. */
   seal(draft: Draft): NodeRef | Promise<NodeRef>
 

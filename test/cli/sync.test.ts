@@ -172,3 +172,20 @@ test('an on-demand clone works offline, also after gc, and verifies', async () =
   expect(await phone.ok('cat /private/b')).toBe('b'.repeat(9000))
   expect(await phone.error('cat /private/e/a')).toMatchObject({ code: 'UNREACHABLE', path: '/private/e/a' })
 })
+
+test('an on-demand store takes a key later, fills a second remote, and becomes a full one', async () => {
+  const { url } = await relay()
+  const laptop = await Machine.withStore({ '/private/a': 'a'.repeat(9000) }, '--compact')
+  await laptop.ok(`sync ${url}`, { env: ADMIN })
+  const [phone, tablet] = [new Machine(), new Machine()]
+  for (const machine of [phone, tablet]) await machine.ok(`clone ${url} --content on-demand`, { env: ADMIN })
+  await phone.ok(`key import ${laptop.path('.wnfs/key')}`)
+  await phone.ok(`sync ${url}2`, { env: ADMIN })
+  expect(await phone.json('status')).toMatchObject({
+    content: 'on-demand',
+    remotes: [{ name: url }, { name: `${url}2` }],
+  })
+  await tablet.ok('sync --content local')
+  expect(await tablet.json('status')).toMatchObject({ content: 'local' })
+  await tablet.ok('verify')
+})

@@ -1,3 +1,4 @@
+import type { CID } from 'multiformats/cid'
 import { describe, expect, test } from 'vitest'
 import { compare, FileSystem, readCar, MemoryBlockstore, verify, writeCar } from 'wnfs-sdk'
 import { toCid } from '../../src/blocks/link.ts'
@@ -115,6 +116,19 @@ describe('private chunks', () => {
     expect(new Set(sizes).size).toBeGreaterThan(0.8 * sizes.length)
   })
 
+  test('that are damaged are not used again, also if the file is written with the same bytes', async () => {
+    const { fs, store } = await createCounted()
+    const bytes = noise('damaged', 500 * KIB)
+    await fs.write('/private/f', bytes)
+    store.inner.put(
+      [...store.written.values()].find((block) => block.bytes.length > 16 * KIB)!.cid,
+      Uint8Array.of(1),
+    )
+    await expect(fs.read('/private/f')).rejects.toMatchObject({ code: 'CORRUPT_BLOCK' })
+    await fs.write('/private/f', bytes)
+    expect(sameBytes(await fs.read('/private/f'), bytes)).toBe(true)
+  })
+
   test('that the store has lost are not used again', async () => {
     const { fs, store } = await createCounted()
     const bytes = noise('lost', 500 * KIB)
@@ -127,6 +141,26 @@ describe('private chunks', () => {
     expect((await fs.read('/private/f')).length).toBe(bytes.length + 1)
   })
 })
+
+test.each([false, true])(
+  'a false fingerprint hides no difference and stops no write, with compact %s',
+  async (compact) => {
+    const fs = await create({ compact })
+    await writeAll(fs, '/public', { f: 'good', other: 'evil' })
+    const host = new Host(fs.blockstore)
+    const [good, evil, top] = await Promise.all(
+      ['/public/f', '/public/other', '/public'].map((path) => fs.stat(path)),
+    )
+    const altered = (type: string, cid: CID, change: object) =>
+      host.put({ [type]: { ...host.fields<Record<string, object>>(cid)[type], ...change } })
+    const f = altered('wnfs/pub/file', evil.cid!, { fingerprint: good.content!.bytes })
+    const directory = altered('wnfs/pub/dir', top.cid!, { userland: { f, other: evil.cid } })
+    const forged = await fork(fs, fs.key, host.put({ ...host.fields(fs.root), public: directory }))
+    expect(await changesBetween(forged, fs.root)).toEqual([{ type: 'modified', path: '/public/f' }])
+    await forged.write('/public/f', 'good')
+    expect(await forged.readText('/public/f')).toBe('good')
+  },
+)
 
 describe('switching compact on', () => {
   test('keeps old nodes, keys and mounts working, also for a device that has not heard of it', async () => {

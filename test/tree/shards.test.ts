@@ -125,3 +125,21 @@ test.each<[string, (shards: Shards) => unknown[]]>([
     cid: expect.anything(),
   })
 })
+
+test('an edit of a merge gives the entries of a wide directory that it has adopted no keys a second time', async () => {
+  // Chance decides which of the two folders goes on, and so whether the wide one is adopted.
+  for (let round = 0; round < 8; round++) {
+    const a = await create({ compact: true })
+    const b = await fork(a)
+    await writeAll(a, '/private/p/wide', { ...numbered(70), 'sub/f': 'old' })
+    await b.write('/private/p/other', 'x')
+    await a.merge(b.root)
+    await b.merge(a.root)
+    const key = await a.accessKey('/private/p/wide/sub')
+    const holder = await fork(a, key)
+    await b.write('/private/p/wide/f0', 'edit')
+    await b.write('/private/p/wide/sub/g', 'new')
+    await holder.merge(b.root)
+    expect(await holder.readText('/private/g')).toBe('new')
+  }
+})

@@ -18,10 +18,12 @@ export async function importKey(context: Context, file?: string): Promise<void> 
   const store = await useStore(context)
   await headOf(store)
   const key = (file ? undefined : await givenKey(context)) ?? (await readKeyFile(context, file ?? '-'))
-  await FileSystem.open({ ...store, key })
+  // This store may have to fetch the node that a key names.
+  const { blockstore, root } = await openHead(context)
+  await FileSystem.open({ blockstore, root, key })
   const earlier = await storedKey(context, store.directory).catch(() => undefined)
   if (earlier && earlier !== key) {
-    const stillOpens = await FileSystem.open({ ...store, key: earlier }).then(
+    const stillOpens = await FileSystem.open({ blockstore, root, key: earlier }).then(
       () => true,
       () => false,
     )

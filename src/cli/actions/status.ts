@@ -1,6 +1,6 @@
 /** `status` and `forget`: show how a store stands with its remotes, and drop one. */
 import { quote } from '../../blocks/errors.ts'
-import { leavesContentAtRemote } from '../../sync/replica/remote-record.ts'
+import { leavesContentAtRemote, storedScope } from '../../sync/replica/remote-record.ts'
 import type { Context } from '../context.ts'
 import { Failure } from '../failure.ts'
 import { statOf } from '../disk-files.ts'
@@ -18,6 +18,7 @@ export async function status(context: Context): Promise<void> {
   const { root, settings } = replica.fs
   const { unsent, remotes } = replica.status
   const hasKey = statOf(keyFileOf(store.directory)) !== undefined
+  const content = await storedScope(store.state)
 
   const remoteLines = remotes.map(({ name, unsent, setAside }) => {
     const state = unsent
@@ -25,11 +26,12 @@ export async function status(context: Context): Promise<void> {
       : output.paint('green', 'nothing to send')
     return `remote   ${name}: ${state}${setAside.length > 0 ? `, ${count(setAside.length, 'head')} set aside` : ''}`
   })
-  await output.result({ root, store: store.directory, hasKey, settings, unsent, remotes }, [
+  await output.result({ root, store: store.directory, hasKey, settings, content, unsent, remotes }, [
     `store    ${showName(store.directory)}`,
     `HEAD     ${root.toString()}`,
     `key      ${hasKey ? 'in the store' : 'none in the store'}`,
     ...settingLines(settings),
+    `content  ${content}`,
     ...(remotes.length > 0 ? remoteLines : ['remote   none']),
   ])
 }

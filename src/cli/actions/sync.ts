@@ -1,12 +1,14 @@
 /** `sync`: fetches, merges and pushes, once or for as long as it watches. */
+import type { DiskStore } from '../../node/store/store.ts'
 import type { SyncResult } from '../../sync/api.ts'
+import { leavesContentAtRemote } from '../../sync/replica/remote-record.ts'
 import type { Replica } from '../../sync/replica/replica.ts'
 import type { Context } from '../context.ts'
 import { EXIT, Failure, warnOf } from '../failure.ts'
 import { adviseOn, chosenResolver, findingLines } from '../merging.ts'
 import { keyFor } from '../open.ts'
 import type { Output } from '../output.ts'
-import { knownRemotes, rememberRemote, remoteAt } from '../remotes.ts'
+import { type KnownRemote, knownRemotes, rememberRemote, remoteAt, storedRemotes } from '../remotes.ts'
 import { openReplica } from '../replica.ts'
 import { useStore } from '../store.ts'
 import { count, showNumber } from '../text.ts'
@@ -14,24 +16,42 @@ import { count, showNumber } from '../text.ts'
 export async function sync(context: Context, url?: string): Promise<void> {
   const { output, options } = context
   const store = await useStore(context)
-  const remotes = url ? [remoteAt(context, store.directory, url)] : knownRemotes(context, store.directory)
+  const remotes = await remotesFor(context, store, url)
   if (remotes.length === 0) {
     throw new Failure('NOT_FOUND', 'This store has no remote yet', 'Name one: `wnfs sync URL`.')
   }
   const key = await keyFor(context, store)
-  const replica = await openReplica(context, store, { key, remotes, resolve: chosenResolver(context) })
+  const replica = await openReplica(context, store, {
+    key,
+    remotes,
+    resolve: chosenResolver(context),
+    content: options.content,
+  })
 
   const { force, allowUnrelated, watch } = options
   // A known remote may well be out of reach when watching starts. One that is named has to work once.
   if (!watch || url || force || allowUnrelated) {
     const result = await replica.sync({ force, allowUnrelated, ...context.task('Syncing blocks') })
     // A mistyped URL or token never gets this far, so it is not remembered.
-    if (remotes.length === 1) await rememberRemote(store.directory, remotes[0])
+    const hasWorked = !result.failed.some(({ remote }) => remote === remotes[0].url)
+    if ((url || remotes.length === 1) && hasWorked) await rememberRemote(store.directory, remotes[0])
     await show(context, replica, result)
     for (const { error } of result.failed) warnOf(error, output)
     if (!watch && result.failed.length + result.setAside.length > 0) context.status = EXIT.failed
   }
   if (watch) await keepSyncing(context, replica)
+}
+
+/** The named one first. A store that lacks blocks needs the others too, to fetch what it has to send. */
+async function remotesFor(
+  context: Context,
+  store: DiskStore,
+  url: string | undefined,
+): Promise<KnownRemote[]> {
+  if (!url) return knownRemotes(context, store.directory)
+  const named = remoteAt(context, store.directory, url)
+  const stored = (await leavesContentAtRemote(store.state)) ? storedRemotes(store.directory) : []
+  return stored.some((known) => known.url === named.url) ? [named] : [named, ...stored]
 }
 
 async function keepSyncing(context: Context, replica: Replica): Promise<void> {

@@ -18,6 +18,7 @@ export async function verifyRoot(context: Context, name = 'HEAD'): Promise<void>
   const partial = isStored && (await leavesContentAtRemote((await useStore(context)).state))
   const report = await verify(blockstore, root, { ...context.task('Checking blocks'), partial })
 
+  if (partial) output.note('This store leaves some blocks at its remotes. Those were not checked.')
   if (!report.ok) context.status = EXIT.failed
   const verdict = report.ok
     ? output.paint('green', 'OK')

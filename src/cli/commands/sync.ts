@@ -49,6 +49,11 @@ export const SYNC_COMMANDS: CommandSpec[] = [
       { flags: '-f, --force', help: "keep the local content and override the remote's; erases no history" },
       resolve('this store'),
       { flags: '--allow-unrelated', help: 'merge with a file system that was created apart from this one' },
+      {
+        flags: '--content <place>',
+        help: 'change what the store fetches, as for clone; local gets all that it lacks',
+        value: ['local', 'remote', 'on-demand'],
+      },
     ],
     examples: [`wnfs sync ${URL}`, 'wnfs sync --watch --resolve text'],
     load: async () => (await import('../actions/network-bundle.ts')).sync,

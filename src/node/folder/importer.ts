@@ -1,7 +1,7 @@
 /** Makes a directory of the tree equal to a scanned folder, inside one transaction. */
 import { constants, openSync } from 'node:fs'
 import { sep } from 'node:path'
-import { withPath } from '../../blocks/errors.ts'
+import { hasCode, withPath } from '../../blocks/errors.ts'
 import { isStoreDamage } from '../../blocks/faults.ts'
 import { ahead, breathe, Task } from '../../blocks/task.ts'
 import type { Writer } from '../../fs/api.ts'
@@ -13,7 +13,7 @@ import { linkOf } from '../../tree/draft.ts'
 import type { Content, NodeRef, TreeNode } from '../../tree/node.ts'
 import type { Section } from '../../tree/section.ts'
 import { entriesAt, loadAt } from '../../tree/walk.ts'
-import { chunksOf, closing, holds, onDisk } from '../disk.ts'
+import { closing, contentOf, holds, onDisk } from '../disk.ts'
 import type { ImportIndex, Match } from './import-index.ts'
 import type { Scanned, ScannedFile, ScannedFolder } from './scan.ts'
 import { Twins } from './twins.ts'
@@ -138,7 +138,7 @@ export class Importer {
     const store = async (descriptor: number): Promise<Update> => {
       if (node && (await this.#holds(descriptor, file, size, node))) return { job, patch }
       const write = (earlier?: Content): Promise<Content> =>
-        this.#into.section.writeContent(chunksOf(descriptor, file, size), this.#quietTask, earlier)
+        this.#into.section.writeContent(contentOf(descriptor, file, size), this.#quietTask, earlier)
       return {
         job,
         patch,
@@ -162,7 +162,7 @@ export class Importer {
         (await holds(descriptor, file, section.readContent(content!, 0, size), this.#task.signal))
       )
     } catch (error) {
-      if (!isStoreDamage(error)) throw error
+      if (!isStoreDamage(error) && !hasCode(error, 'UNREACHABLE')) throw error
       return false
     }
   }
@@ -172,7 +172,12 @@ export class Importer {
     const place = placeOf(job)
     const path = parsePath(place.path)
     if (content)
-      await writeFile(editor, path, { input: { store: async () => content }, patch, task: this.#quietTask })
+      await writeFile(editor, path, {
+        input: { store: async () => content },
+        patch,
+        task: this.#quietTask,
+        isLast: true,
+      })
     else if (patch) await setMetadata(editor, path, patch)
     const isWritten = content !== undefined || patch !== undefined
     const match = !isWritten && matchOf(place, job.scanned, job.old)

@@ -93,8 +93,9 @@ export class Scanner {
   #stamp({ size, mtimeNs, ctimeNs, ino, mode }: BigIntStats): string | undefined {
     const isSettled = (time: bigint): boolean =>
       time + (time % SECOND === 0n ? COARSE_TICK : FINE_TICK) < this.#start
+    // Joined, because a template would keep each of its parts in memory.
     return isSettled(ctimeNs) && isSettled(mtimeNs)
-      ? `${size} ${mtimeNs} ${ctimeNs} ${ino} ${mode}`
+      ? [size, mtimeNs, ctimeNs, ino, mode].join(' ')
       : undefined
   }
 

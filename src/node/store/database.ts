@@ -6,7 +6,7 @@ import { messageOf, pathError, quote, WnfsError } from '../../blocks/errors.ts'
 import { checkDataFile } from './data-file.ts'
 import { checkFolderName, diskError, errnoOf } from '../disk.ts'
 import { BINARY, type Environment, openEnvironment } from './lmdb-environment.ts'
-import { claimFolder, type Layout } from './store-folder.ts'
+import { claimFolder, type Layout, writeMarker } from './store-folder.ts'
 
 export interface DatabaseOptions<Table extends string> extends Layout {
   tables: Table[]
@@ -25,8 +25,9 @@ export async function openDatabase<Table extends string>(
 ): Promise<Database<Table>> {
   checkFolderName(folder)
   const directory = resolve(folder)
+  let version: number
   try {
-    claimFolder(directory, options, options.create ?? true)
+    version = claimFolder(directory, options, options.create ?? true)
     checkFiles(directory)
   } catch (error) {
     throw NO_SPACE.has(errnoOf(error)) ? storeFailure(error, directory) : diskError(error, directory)
@@ -34,7 +35,7 @@ export async function openDatabase<Table extends string>(
   let environment: Environment | undefined
   try {
     environment = await openEnvironment(directory)
-    return new Database(directory, environment, options.tables)
+    return new Database(directory, environment, { ...options, version })
   } catch (error) {
     await environment?.close()
     throw storeFailure(error, directory)
@@ -46,14 +47,32 @@ export class Database<Table extends string> {
   readonly directory: string
   readonly #environment: Environment
   readonly #tables: Map<Table, Lmdb.Database<Uint8Array, Uint8Array>>
+  #layout: Layout
   #closing: Promise<void> | undefined
 
-  constructor(directory: string, environment: Environment, tables: Table[]) {
+  constructor(
+    directory: string,
+    environment: Environment,
+    { tables, kind, version }: DatabaseOptions<Table>,
+  ) {
+    this.#layout = { kind, version }
     this.directory = directory
     this.#environment = environment
     this.#tables = environment.gated(
       () => new Map(tables.map((name) => [name, environment.root.openDB(name, BINARY)])),
     )
+  }
+
+  /** As this process last saw it. Another may have raised it since. */
+  get version(): number {
+    return this.#layout.version
+  }
+
+  /** Call it before writing what the earlier version lacks. */
+  raiseVersion(version: number): void {
+    const layout = { ...this.#layout, version }
+    writeMarker(this.directory, layout)
+    this.#layout = layout
   }
 
   /** Reads see one snapshot for a turn of the event loop. This moves on to the latest commit at once. */
@@ -87,6 +106,11 @@ export class Database<Table extends string> {
   /** Call it inside `write`. */
   put(table: Table, key: Uint8Array, value: Uint8Array): void {
     this.#table(table).putSync(key, value)
+  }
+
+  /** As `put`, for a key after all others. That leaves the pages full. */
+  append(table: Table, key: Uint8Array, value: Uint8Array): void {
+    this.#table(table).putSync(key, value, { append: true })
   }
 
   /** Call it inside `write`. */

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import type { CID } from 'multiformats/cid'
 import { type Link, toCid, toLink } from '../../blocks/link.ts'
 import type { Block, Blockstore, Head } from '../../blocks/store.ts'
+import { putBlocks } from './block-table.ts'
 import { SweepGuard } from './gc.ts'
 import type { Lease } from './lease.ts'
 import { MARKER } from './store-folder.ts'
@@ -39,7 +40,7 @@ export class DiskHead implements Head {
     const root = toLink(next)
     const hasMoved = this.#guard.around((checkWhole) => {
       if (readHead(this.#tables) !== (expected && toLink(expected))) return false
-      for (const { cid, bytes } of blocks) this.#tables.put('blocks', cid.bytes, bytes)
+      putBlocks(this.#tables, blocks)
       checkWhole(root)
       writeHead(this.#tables, root)
       this.#hold(root)

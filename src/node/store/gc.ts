@@ -7,9 +7,10 @@ import { isDamage } from '../../blocks/faults.ts'
 import { isLeftAtRemote, locate, type Partiality, type Visit, Walk } from '../../root/reach.ts'
 import { isLeaf } from '../../root/references.ts'
 import type { GcOptions, GcResult } from '../api.ts'
+import { blockSize, getBlock, hasBlock, listBlocks, removeBlock } from './block-table.ts'
 import { heldIn } from './lease.ts'
 import { pinnedIn } from './pins.ts'
-import { listBlocks, readHead, readSweep, type Tables, writeSweep } from './tables.ts'
+import { readHead, readSweep, type Tables, writeSweep } from './tables.ts'
 
 /** Marks while others go on writing. Then, as the only writer, it marks what they added and sweeps. */
 export async function collectGarbage(tables: Tables, options: GcOptions = {}): Promise<GcResult> {
@@ -55,9 +56,9 @@ function sweep(
   const unreached = candidates.filter((link) => !walk.has(link))
   const garbage = withoutHeld(tables, walk, unreached)
   let bytes = 0
-  for (const key of garbage.map(fromBinary)) {
-    bytes += tables.size('blocks', key) ?? 0
-    if (!dryRun) tables.remove('blocks', key)
+  for (const link of garbage) {
+    bytes += blockSize(tables, link) ?? 0
+    if (!dryRun) removeBlock(tables, fromBinary(link))
   }
   if (!dryRun && garbage.length > 0) writeSweep(tables, { count: readSweep(tables).count + 1, partial })
   const kept = candidates.length - unreached.length
@@ -128,8 +129,8 @@ function mark(tables: Tables, walk: Walk, visit: Visit, partial: Partiality): vo
   const { role, link } = visit
   const key = fromBinary(link)
   try {
-    if (isLeaf(role, link) && tables.has('blocks', key)) return
-    const bytes = inlineBlock(link) ?? tables.get('blocks', key)
+    if (isLeaf(role, link) && hasBlock(tables, key)) return
+    const bytes = inlineBlock(link) ?? getBlock(tables, key)
     if (!bytes) throw blockError('MISSING_BLOCK', link, 'is not in the store')
     verifyBlock(link, bytes)
     walk.expand(visit, bytes)

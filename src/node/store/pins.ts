@@ -2,8 +2,9 @@
 import { fromBinary, toBinary } from '../../blocks/bytes.ts'
 import { type Link, toLink } from '../../blocks/link.ts'
 import type { Pins } from '../../root/ipfs-blockstore.ts'
+import { listBlocks, putBlocks, removeBlock } from './block-table.ts'
 import { heldIn } from './lease.ts'
-import { listBlocks, readHead, type Tables } from './tables.ts'
+import { readHead, type Tables } from './tables.ts'
 
 const PREFIX = 'pin/'
 const PRESENT = Uint8Array.of(1)
@@ -20,7 +21,7 @@ export function pinsIn(tables: Tables): Pins {
     put: (blocks) =>
       tables.write(() => {
         for (const { cid, bytes } of blocks) {
-          tables.put('blocks', cid.bytes, bytes)
+          putBlocks(tables, [{ cid, bytes }])
           tables.put('meta', keyOf(toLink(cid)), PRESENT)
         }
       }),
@@ -31,7 +32,7 @@ export function pinsIn(tables: Tables): Pins {
         const held = heldIn(tables.directory).block
         for (const link of links.filter((each) => tables.has('meta', keyOf(each)))) {
           tables.remove('meta', keyOf(link))
-          if (!used.has(link) && !held.has(link)) tables.remove('blocks', fromBinary(link))
+          if (!used.has(link) && !held.has(link)) removeBlock(tables, fromBinary(link))
         }
         return true
       }),

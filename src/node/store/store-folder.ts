@@ -11,7 +11,10 @@ export const MARKER = 'wnfs-store.version'
 
 export interface Layout {
   kind: string
+  /** That of a new store. */
   version: number
+  /** The last one that is read, if that is a later one. */
+  lastVersion?: number
 }
 
 /** What file managers and `mkfs` leave in a folder that its owner thinks of as empty. */
@@ -21,8 +24,8 @@ export function isStore(directory: string): boolean {
   return existsSync(join(directory, MARKER))
 }
 
-/** Makes sure that the folder is a store of this layout, making it one if it is empty and that is allowed. */
-export function claimFolder(directory: string, layout: Layout, create: boolean): void {
+/** Makes sure that the folder is a store of this layout, making it one if it is empty and that is allowed. Gives its version. */
+export function claimFolder(directory: string, layout: Layout, create: boolean): number {
   const names = namesIn(directory)
   if (names.includes(MARKER)) return checkMarker(directory, layout)
   if (!create) throw pathError('NOT_FOUND', directory, 'is not a store')
@@ -30,6 +33,11 @@ export function claimFolder(directory: string, layout: Layout, create: boolean):
     throw pathError('ALREADY_EXISTS', directory, 'holds other files and is not a store. Use an empty folder')
   }
   mkdirSync(directory, { recursive: true, mode: 0o700 })
+  writeMarker(directory, layout)
+  return layout.version
+}
+
+export function writeMarker(directory: string, layout: Layout): void {
   // Renamed into place, so that a process that opens the store at this moment never reads half of it.
   const draft = join(directory, `${MARKER}.${process.pid}.${threadId}`)
   try {
@@ -49,14 +57,18 @@ function namesIn(directory: string): string[] {
   }
 }
 
-function checkMarker(directory: string, layout: Layout): void {
+function checkMarker(directory: string, layout: Layout): number {
   const text = decodeText(readFileSync(join(directory, MARKER))).trim()
   const [, kind, version] = /^([a-z]+)\s+(\d+)$/.exec(text) ?? []
   if (kind && kind !== layout.kind) {
     throw pathError('INVALID_ARGUMENT', directory, `is the store of a ${kind}, not of a ${layout.kind}`)
   }
-  if (Number(version) !== layout.version) {
-    const problem = `is a store of version ${quote(version ?? text)}, and this release reads version ${layout.version}`
-    throw pathError('UNSUPPORTED_VERSION', directory, problem)
-  }
+  const { version: first, lastVersion: last = first } = layout
+  if (Number(version) >= first && Number(version) <= last) return Number(version)
+  const known = last > first ? `versions ${first} to ${last}` : `version ${first}`
+  throw pathError(
+    'UNSUPPORTED_VERSION',
+    directory,
+    `is a store of version ${quote(version ?? text)}, and this release reads ${known}`,
+  )
 }

@@ -7,6 +7,7 @@ import type { Block, Blockstore, State, Store } from '../../blocks/store.ts'
 import { IpfsBlockstore } from '../../root/ipfs-blockstore.ts'
 import { leavesContentAtRemote } from '../../sync/replica/remote-record.ts'
 import type { GcOptions, GcResult } from '../api.ts'
+import { getBlock, hasBlock, putBlocks, removeBlock } from './block-table.ts'
 import { DiskHead } from './disk-head.ts'
 import { collectGarbage } from './gc.ts'
 import { Lease } from './lease.ts'
@@ -74,20 +75,20 @@ function blocksIn(tables: Tables, lease: Lease): DiskBlockstore {
         'block',
         batch.map(({ cid }) => toLink(cid)),
       )
-      for (const { cid, bytes } of batch) tables.put('blocks', cid.bytes, bytes)
+      putBlocks(tables, batch)
     })
   }
 
   return {
     get(cid) {
-      const bytes = lookUp(() => tables.get('blocks', cid.bytes))
+      const bytes = lookUp(() => getBlock(tables, cid.bytes))
       if (!bytes) throw blockError('MISSING_BLOCK', toLink(cid), 'is not in the store')
       return bytes
     },
-    has: (cid) => lookUp(() => tables.has('blocks', cid.bytes)),
+    has: (cid) => lookUp(() => hasBlock(tables, cid.bytes)),
     put: (cid, bytes) => putMany([{ cid, bytes }]),
     putMany,
-    delete: (cid) => tables.write(() => tables.remove('blocks', cid.bytes)),
+    delete: (cid) => tables.write(() => removeBlock(tables, cid.bytes)),
   }
 }
 

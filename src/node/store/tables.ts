@@ -4,8 +4,8 @@ import type { Link } from '../../blocks/link.ts'
 import type { Partiality } from '../../root/reach.ts'
 import { type Database, openDatabase } from './database.ts'
 
-/** `blocks` is keyed by CID, `state` by the SHA-256 of a key, and `meta` by the names below and by pins. */
-export type Tables = Database<'blocks' | 'state' | 'meta'>
+/** block-table.ts has the first three. `state` is keyed by the SHA-256 of a key, and `meta` by the names below and by pins. */
+export type Tables = Database<'blocks' | 'places' | 'spool' | 'state' | 'meta'>
 
 /** What the last collection that removed something left behind. */
 export interface Sweep {
@@ -17,12 +17,13 @@ const HEAD = utf8('head')
 const SWEEP = utf8('sweep')
 
 export function openTables(directory: string, create: boolean | undefined): Promise<Tables> {
-  return openDatabase(directory, { kind: 'replica', version: 1, tables: ['blocks', 'state', 'meta'], create })
-}
-
-export function listBlocks(tables: Tables): Link[] {
-  tables.refresh()
-  return Array.from(tables.keys('blocks'), (key) => toBinary(key) as Link)
+  return openDatabase(directory, {
+    kind: 'replica',
+    version: 1,
+    lastVersion: 2,
+    tables: ['blocks', 'places', 'spool', 'state', 'meta'],
+    create,
+  })
 }
 
 export function readHead(tables: Tables): Link | undefined {

@@ -39,6 +39,8 @@ export class ChunkedContent implements Content, PartList {
   readonly secret: Uint8Array | undefined
   /** The parts, at any height, that are in no forest yet. */
   unfiled: readonly Part[] = []
+  /** Whether a chunk of the version before it was damaged, and had to be stored anew. */
+  mends = false
 
   constructor({ parts, height }: PartList, digest: Uint8Array, secret: Uint8Array | undefined) {
     this.parts = parts

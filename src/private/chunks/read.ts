@@ -10,6 +10,8 @@ import { type Part, type PartList, readParts, sizeOfParts } from './part.ts'
 
 /** Opened at once, so that inflating can use other cores, and a remote store is asked for several. */
 const CHUNKS_AHEAD = 16
+/** Twice the longest list. A page can be listed again and again, and so must not be padded. */
+const MAX_PAGE_BYTES = 64 * 1024
 
 export async function* readChunks(
   blocks: Blocks,
@@ -66,6 +68,7 @@ export async function walkParts(
 async function openPage(blocks: Blocks, page: Part, height: number): Promise<PartList> {
   const plain = checked(page, unseal(page.key, await blocks.get(page.link)))
   return decodeCbor(plain, page.link, 'a page of chunks', (value) => {
+    if (plain.length > MAX_PAGE_BYTES) throw new TypeError('it is too large')
     const list = readParts(value, height)
     if (sizeOfParts(list.parts) !== page.size) throw new TypeError(`it should stand for ${page.size} bytes`)
     return list
@@ -73,7 +76,7 @@ async function openPage(blocks: Blocks, page: Part, height: number): Promise<Par
 }
 
 /** A chunk is deflated if, and only if, it is stored in fewer bytes than it stands for. */
-async function openChunk(blocks: Blocks, chunk: Part): Promise<Uint8Array> {
+export async function openChunk(blocks: Blocks, chunk: Part): Promise<Uint8Array> {
   const stored = unseal(chunk.key, await blocks.get(chunk.link))
   const plain =
     stored && stored.length < chunk.size ? await inflate(stored, chunk.size).catch(() => undefined) : stored

@@ -10,7 +10,7 @@ import { createSha256, randomBytes, seal, sha256 } from '../../crypto/index.ts'
 import { cutByContent, MIN_CHUNK_BYTES } from '../../tree/cutting.ts'
 import { endsByContent, PartTree } from '../../tree/part-tree.ts'
 import { ChunkedContent, type Part, partsValue, sizeOfParts } from './part.ts'
-import { walkParts } from './read.ts'
+import { openChunk, walkParts } from './read.ts'
 
 /** Deflated at once, on other cores where the platform has them. */
 const CHUNKS_AHEAD = 8
@@ -47,14 +47,17 @@ export async function writeChunks(
   const isCut = sizeOfParts(list.parts) > MIN_CHUNK_BYTES
   return Object.assign(new ChunkedContent(list, digest.digest(), isCut ? secret : undefined), {
     unfiled: sealer.unfiled,
+    mends: sealer.hasMended,
   })
 }
 
 /** Makes the parts of one content. */
 class Sealer {
+  hasMended = false
   readonly #blocks: Blocks
-  /** By height and hash. */
-  readonly #known = new Map<string, Part | Promise<Part>>()
+  /** Both by `keyOf`. */
+  readonly #earlier = new Map<string, Part>()
+  readonly #chunks = new Map<string, Promise<Part>>()
   readonly #notInForest = new Set<string>()
   readonly #used = new Map<string, Part>()
 
@@ -66,35 +69,50 @@ class Sealer {
     return [...this.#used.values()].filter(({ link }) => this.#notInForest.has(link))
   }
 
-  /** Only what is in the store is used again, so writing a file anew mends one that has lost blocks. */
+  /** Only what is in the store is used again, so that nothing is fetched for it. */
   async learn(earlier: ChunkedContent): Promise<void> {
     for (const { link } of earlier.unfiled) this.#notInForest.add(link)
     const note = async (part: Part, height: number): Promise<boolean> => {
       const isHere = await this.#blocks.has(part.link)
-      if (isHere) this.#known.set(height + toBinary(part.hash), part)
+      if (isHere) this.#earlier.set(keyOf(height, part.hash), part)
       return isHere
     }
     await walkParts(this.#blocks, earlier, note).catch((error: unknown) => {
       if (!isDamage(error)) throw error
-      this.#known.clear()
+      this.#earlier.clear()
+      this.hasMended = true
     })
   }
 
   async chunk(plain: Uint8Array): Promise<Part> {
     const hash = sha256(plain)
-    const name = 0 + toBinary(hash)
-    if (!this.#known.has(name))
-      this.#known.set(
-        name,
-        packed(plain).then((stored) => this.#seal(stored, plain.length, hash)),
-      )
-    return this.#use(await this.#known.get(name)!)
+    const key = keyOf(0, hash)
+    if (!this.#chunks.has(key)) this.#chunks.set(key, this.#chunkOf(plain, hash))
+    return this.#use(await this.#chunks.get(key)!)
+  }
+
+  async #chunkOf(plain: Uint8Array, hash: Uint8Array): Promise<Part> {
+    const earlier = this.#earlier.get(keyOf(0, hash))
+    if (earlier && (await this.#isSound(earlier))) return earlier
+    return this.#seal(await packed(plain), plain.length, hash)
+  }
+
+  /** A write must not inherit a damaged block, or one of which another writer has lied. */
+  async #isSound(chunk: Part): Promise<boolean> {
+    try {
+      await openChunk(this.#blocks, chunk)
+      return true
+    } catch (error) {
+      if (!isDamage(error)) throw error
+      this.hasMended = true
+      return false
+    }
   }
 
   page(parts: readonly Part[], height: number): Part {
     const plain = encodeCbor(partsValue(parts))
     const hash = sha256(plain)
-    const known = this.#known.get(height + toBinary(hash)) as Part | undefined
+    const known = this.#earlier.get(keyOf(height, hash))
     return this.#use(known ?? this.#seal(plain, sizeOfParts(parts), hash))
   }
 
@@ -109,6 +127,10 @@ class Sealer {
     this.#used.set(part.link, part)
     return part
   }
+}
+
+function keyOf(height: number, hash: Uint8Array): string {
+  return `${height} ${toBinary(hash)}`
 }
 
 /** Deflated if that helps. */

@@ -2,6 +2,7 @@
 import { quote, type WnfsError } from '../../blocks/errors.ts'
 import { blockError, type Link } from '../../blocks/link.ts'
 import { BloomFilter } from '../../history/bloom.ts'
+import { Arrivals } from './arrivals.ts'
 import type { Channel } from './channel.ts'
 import { rootTree, type Tree } from '../protocol/children.ts'
 import { survey } from '../protocol/descend.ts'
@@ -41,8 +42,12 @@ export async function download(
   while (open.length > 0) {
     const earlier = (await task.resume?.(open)) ?? []
     const trees = [...open, ...heads, ...whole, ...earlier].map(rootTree)
-    if ((await fillIn(channel, storage, trees, scope)) !== 'advanced') break
-    open = await stillOpen(task, open, faults)
+    const arrivals = whole.length === 0 ? new Arrivals(open.map(rootTree), { scope }) : undefined
+    if ((await fillIn(channel, arrivals?.watching(storage) ?? storage, trees, scope)) !== 'advanced') break
+    const loose = arrivals && (await survey(storage, arrivals.loose, { scope, signal: channel.signal }))
+    if (loose?.every(({ isMissing, error }) => !isMissing && !error))
+      for (const head of open.splice(0)) faults.delete(head)
+    else open = await stillOpen(task, open, faults)
   }
   return faults
 }

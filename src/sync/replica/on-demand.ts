@@ -39,8 +39,8 @@ export async function fetchCurrentTrees(
   const last = await treesAtHand(local.state, keys)
   if (last === current.root.link) return
   const [held] = await local.held(last ? [last] : [])
-  await readCurrentTrees(current, held && (await snapshotAt(current, held)), signal)
-  await noteTreesAtHand(local.state, keys, current.root.link)
+  const isWhole = await readCurrentTrees(current, held && (await snapshotAt(current, held)), signal)
+  if (isWhole) await noteTreesAtHand(local.state, keys, current.root.link)
 }
 
 async function snapshotAt(base: Snapshot, root: Link): Promise<Snapshot | undefined> {

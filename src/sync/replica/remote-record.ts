@@ -25,6 +25,7 @@ export interface RemoteRecord {
 export const BLANK: RemoteRecord = { heads: [], earlier: [], unfinished: [], synced: undefined }
 
 const LAZY_KEY = 'sync/1/content-at-remote'
+const CHOICE_KEY = 'sync/1/chosen-content'
 const AT_HAND_KEY = 'sync/1/trees-at-hand/'
 const codec = record<RemoteRecord>({
   heads: list(link),
@@ -77,6 +78,16 @@ export async function noteScope(state: State, scope: Scope): Promise<void> {
   await stored(() =>
     state.set(LAZY_KEY, scope === 'local' ? undefined : Uint8Array.of(SCOPES.indexOf(scope))),
   )
+}
+
+/** The last choice. It differs from the stored scope until a sync has fetched the rest. */
+export async function chosenScope(state: State): Promise<Scope | undefined> {
+  const value = await stored(() => state.get(CHOICE_KEY))
+  return value && SCOPES[value[0]]
+}
+
+export async function noteChosenScope(state: State, scope: Scope | undefined): Promise<void> {
+  await stored(() => state.set(CHOICE_KEY, scope && Uint8Array.of(SCOPES.indexOf(scope))))
 }
 
 /** What the store may lack, because a replica left it at a remote, as `verify` and `gc` are told. */

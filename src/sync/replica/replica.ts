@@ -16,9 +16,10 @@ import { Connection } from './connection.ts'
 import { asWnfsError } from '../protocol/errors.ts'
 import { LazyBlockstore } from './lazy-store.ts'
 import { Live, timingOf } from './live.ts'
-import { noteScope, storedScope, transientState } from './remote-record.ts'
+import { chosenScope, noteChosenScope, noteScope, storedScope, transientState } from './remote-record.ts'
 import { checkSections } from '../protocol/check-sections.ts'
 import { noCounts, LocalEnd } from './local-end.ts'
+import { fetchCurrentTrees } from './on-demand.ts'
 import { storageOver } from '../protocol/block-batches.ts'
 import { isNarrower, SCOPES } from '../protocol/scope.ts'
 
@@ -117,7 +118,8 @@ export class Replica {
         each,
         { signal },
       )
-      await FileSystem.open({ blockstore, root: toCid(each), key })
+      const opened = await FileSystem.open({ blockstore, root: toCid(each), key })
+      if (parts.local.scope === 'on-demand') await fetchCurrentTrees(opened, parts.local, signal)
     })
     await saveContentChoice(parts)
     if (head && !(await head.swap(undefined, toCid(root), []))) throw occupied
@@ -232,7 +234,7 @@ async function prepare(options: ReplicaOptions & Pick<CreateOptions, 'blockstore
   ])
   const stored = await storedScope(local.state)
   local.resolve = options.resolve
-  local.scope = content ?? stored
+  local.scope = content ?? (await chosenScope(local.state)) ?? stored
   local.needsContents = isNarrower(stored, local.scope)
   await Promise.all(local.remotes.map((remote) => local.recall(remote)))
   const narrowest = local.needsContents ? stored : local.scope
@@ -251,13 +253,15 @@ function checkChoices(remotes: readonly Remote[], content: ReplicaOptions['conte
   const twin = remotes.find(({ name }, i) => remotes.findIndex((other) => other.name === name) < i)
   if (twin) throw new WnfsError('INVALID_ARGUMENT', `Two remotes are named ${quote(twin.name)}`)
   if (content !== undefined && !SCOPES.includes(content)) {
-    throw new WnfsError('INVALID_ARGUMENT', "content should be 'local', 'remote' or 'on-demand'")
+    throw new WnfsError('INVALID_ARGUMENT', "content should be 'on-demand', 'local' or 'remote'")
   }
 }
 
 /** Records the choice of where contents stay, before any head that lacks them. */
 async function saveContentChoice(parts: Parts): Promise<Parts> {
-  const { state, scope } = parts.local
+  const { state, scope, needsContents } = parts.local
+  const choice = needsContents ? scope : undefined
+  if (choice !== (await chosenScope(state))) await noteChosenScope(state, choice)
   if (isNarrower(scope, await storedScope(state))) await noteScope(state, scope)
   return parts
 }

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, truncateSync, writeFileSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { FileSystem } from 'wnfs-sdk'
@@ -87,7 +87,7 @@ test('a folder that is something else is refused and left alone', async () => {
 })
 
 test('an unknown version or a damaged database is refused', async () => {
-  const folder = folderWith({ 'wnfs-store.version': 'replica 2\n' })
+  const folder = folderWith({ 'wnfs-store.version': 'replica 3\n' })
   await expect(openStore(folder)).rejects.toMatchObject({ code: 'UNSUPPORTED_VERSION' })
   expect(existsSync(join(folder, 'data.mdb'))).toBe(false)
 
@@ -104,4 +104,39 @@ test('a copy of a store that was cut short is refused', async () => {
     truncateSync(join(store.directory, 'data.mdb'), length)
     await expect(openStore(store.directory)).rejects.toMatchObject({ code: 'STORE_FAILED' })
   }
+})
+
+test('a store gets version 2 with its first compact root, and keeps, mends and collects blocks of both kinds', async () => {
+  const store = await storeAt()
+  const other = await storeAt(store.directory)
+  const version = () => readFileSync(join(store.directory, 'wnfs-store.version'), 'utf8')
+  const fs = await FileSystem.create(store)
+  await fs.write('/private/old', 'old')
+  expect(version()).toBe('replica 1\n')
+  await fs.configure({ compact: true })
+  await fs.write('/public/new', 'new')
+  expect(version()).toBe('replica 2\n')
+
+  const { content } = await fs.stat('/public/new')
+  other.blockstore.put(content!, Buffer.from('bad'))
+  await expect(fs.read('/public/new')).rejects.toMatchObject({ code: 'CORRUPT_BLOCK' })
+  store.blockstore.put(content!, Buffer.from('new'))
+  const garbage = rawBlock('garbage')
+  store.blockstore.put(garbage.cid, garbage.bytes)
+  await Promise.all([store.close(), other.close()])
+
+  const reopened = await storeAt(store.directory)
+  await reopened.gc()
+  expect(reopened.blockstore.has(garbage.cid)).toBe(false)
+  const again = await FileSystem.open({ ...reopened, key: fs.key })
+  expect([await again.readText('/private/old'), await again.readText('/public/new')]).toEqual(['old', 'new'])
+})
+
+test('a store of version 2 passes the conformance suite', async () => {
+  const compactStore = async () => {
+    const store = await storeAt()
+    await FileSystem.create({ ...store, compact: true })
+    return store.blockstore
+  }
+  expect(await checkBlockstore(compactStore)).not.toHaveLength(0)
 })

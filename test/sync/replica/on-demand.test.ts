@@ -100,9 +100,21 @@ describe.each([false, true])('an on-demand replica, with compact %s,', (compact)
       await expectToWorkOffline(fs, top, `${top}/e`)
     }
     host.isDown = false
-    const full = await Replica.open({ ...store, remotes: [host], content: 'local' })
+    await Replica.open({ ...store, remotes: [host], content: 'local' })
+    const full = await reopen()
     await full.sync()
     expect((await verify(store.blockstore, full.fs.root)).problems).toEqual([])
+  })
+
+  test('resumes a clone that is cut while it fetches the tree', async () => {
+    const { host, a } = await origin()
+    const options = { ...memoryStore(), remotes: [host], key: a.fs.key, content: 'on-demand' } as const
+    let requests = 0
+    host.through = (_, body, next) => (++requests === 8 ? Promise.reject(new Error('cut')) : next(body))
+    await expect(Replica.clone(options)).rejects.toMatchObject({ code: 'UNREACHABLE' })
+    const { fs } = await Replica.clone(options)
+    host.isDown = true
+    await expectToWorkOffline(fs, '/private')
   })
 
   test("that is a guest fetches no other folder's blocks, and works offline too", async () => {
@@ -131,4 +143,15 @@ test('a note that was saved 500 times clones in under 1 MB, and in few requests'
   expect(await b.fs.readText('/private/note')).toBe(lines.join(''))
   expect(b.status.counters.bytesReceived).toBeLessThan(1_000_000)
   expect(b.status.counters.requests).toBeLessThan(15)
+})
+
+test('a few blocks that describe billions of paths do not hold up an on-demand clone', async () => {
+  const host = new TestHost()
+  const a = await Replica.create({ remotes: [host] })
+  await a.fs.write('/public/0/f', 'x')
+  for (let level = 1; level <= 32; level++)
+    for (const name of ['a', 'b']) await a.fs.cp(`/public/${level - 1}`, `/public/${level}/${name}`)
+  await a.sync()
+  const b = await Replica.clone({ remotes: [host], content: 'on-demand' })
+  expect(await b.fs.readText('/public/0/f')).toBe('x')
 })
