@@ -96,7 +96,7 @@ export const MUTANTS = [
   {
     name: 'an emptied directory outlives its delete',
     file: 'merge/standing.ts',
-    from: '!deletersOf(slot).some(removes)',
+    from: 'deleters.every(outlives) && (forGood.length === 0 || hasUnseenMetadata(slot, forGood))',
     to: 'true',
     deletes: 'apply',
   },
@@ -134,8 +134,8 @@ export const MUTANTS = [
   {
     name: 'contents of one length count as equal',
     file: 'tree/content.ts',
-    from: 'if (a.fingerprint === b.fingerprint) return true',
-    to: 'if (a.size === b.size) return true',
+    from: 'const seemsSame = a.fingerprint === b.fingerprint',
+    to: 'const seemsSame = a.size === b.size',
   },
   {
     name: 'overwriting a file leaves its conflict listed',
@@ -294,6 +294,25 @@ export const MUTANTS = [
     file: 'private/identity.ts',
     from: 'if (!isWithdrawn) peers.push(entry)',
     to: 'peers.push(entry)',
+    actors: 'share',
+  },
+  {
+    name: 'shards of one size count as equal',
+    file: 'tree/entries.ts',
+    from: 'shard?.id !== shards[0]?.id',
+    to: 'shard?.size !== shards[0]?.size',
+  },
+  {
+    name: 'a merge made before compact stands after it',
+    file: 'merge/merge.ts',
+    from: ' && Boolean(marks.compact) === Boolean(rules.compact)',
+    to: '',
+  },
+  {
+    name: 'a directory with new keys keeps its shards',
+    file: 'private/shard-writer.ts',
+    from: 'shard.home === track',
+    to: 'track !== undefined',
     actors: 'share',
   },
 ]

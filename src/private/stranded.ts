@@ -1,40 +1,18 @@
-/** Following an address: through the tree as it is, or through its past to a write that came too late. */
-import { type Entries, listAll, listUnshared } from '../tree/entries.ts'
+/** Following an address through the tree's past, to a write that came too late. */
+import { type Entries, listUnshared } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { anchorsOf } from './identity.ts'
-import type { Keyring } from './keyring.ts'
-import { TAG_BYTES, tagOf } from './keys/address.ts'
+import { tagOf, tagsIn } from './keys/address.ts'
 import { trackOf } from './keys/header.ts'
 import type { PendingWrite } from './log/note.ts'
 import type { Path, Revision } from './revision.ts'
 import type { TakenIn } from './side-writes.ts'
 import { isDamage } from '../blocks/faults.ts'
 import type { TipFinder } from './tips.ts'
-import { type Tracks, tracksOf } from './tracks.ts'
 
 /** Any former holder can name an address, so the past is gone through only this far. */
 const MAX_VERSIONS = 2000
 const MAX_LISTED = 64
-
-/** Whether the node at these steps below the top still has the track with this tag. */
-export async function hasTrackAt(
-  keyring: Keyring,
-  top: NodeRef,
-  steps: string,
-  track: string,
-): Promise<boolean> {
-  let ref = top
-  let tracks: Tracks = await tracksOf(keyring, top, undefined)
-  const hasTag = (tag: string, name?: string): boolean =>
-    [...tracks.values()].some(({ header }) => tagOf(header, name) === tag)
-  for (const tag of tagsIn(steps)) {
-    const entry = [...(await listAll((await ref.load()).entries))].find(([name]) => hasTag(tag, name))
-    if (!entry) return false
-    ref = entry[1]
-    tracks = await tracksOf(keyring, ref, tracks)
-  }
-  return hasTag(track)
-}
 
 /** What a write on a track that the tree has left would have changed there. Its steps start at the top. */
 export async function strandedWrite(
@@ -94,10 +72,4 @@ async function listedOnTrack(keys: Path, track: string): Promise<Revision[]> {
     if (++versions > MAX_VERSIONS || found.size >= MAX_LISTED) break
   }
   return [...found.values()]
-}
-
-function tagsIn(steps: string): string[] {
-  return Array.from({ length: steps.length / TAG_BYTES }, (_, index) =>
-    steps.slice(index * TAG_BYTES, (index + 1) * TAG_BYTES),
-  )
 }

@@ -1,8 +1,9 @@
 /** Which tracks a node in the tree still has. Only what holders write on those is taken in. */
+import { listAll } from '../tree/entries.ts'
 import type { Kind, NodeRef } from '../tree/node.ts'
 import { anchorsOf, newestKeys } from './identity.ts'
 import type { Keyring } from './keyring.ts'
-import { tagOf } from './keys/address.ts'
+import { tagOf, tagsIn } from './keys/address.ts'
 import { type Header, trackOf } from './keys/header.ts'
 import { Revision } from './revision.ts'
 
@@ -55,4 +56,24 @@ export async function absorbedBy(keyring: Keyring, anchor: Revision): Promise<Re
     if (wanted.size === 0) break
   }
   return found
+}
+
+/** Whether the node at these steps below the top still has the track with this tag. */
+export async function hasTrackAt(
+  keyring: Keyring,
+  top: NodeRef,
+  steps: string,
+  track: string,
+): Promise<boolean> {
+  let ref = top
+  let tracks: Tracks = await tracksOf(keyring, top, undefined)
+  const hasTag = (tag: string, name?: string): boolean =>
+    [...tracks.values()].some(({ header }) => tagOf(header, name) === tag)
+  for (const tag of tagsIn(steps)) {
+    const entry = [...(await listAll((await ref.load()).entries))].find(([name]) => hasTag(tag, name))
+    if (!entry) return false
+    ref = entry[1]
+    tracks = await tracksOf(keyring, ref, tracks)
+  }
+  return hasTag(track)
 }

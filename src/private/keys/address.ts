@@ -32,6 +32,12 @@ export function tagOf({ inumber, ratchet }: Header, name = ''): string {
   return toBinary(deriveKey(TAG_CONTEXT, concat([inumber, ratchet.salt, utf8(name)])).subarray(0, TAG_BYTES))
 }
 
+export function tagsIn(steps: string): string[] {
+  return Array.from({ length: steps.length / TAG_BYTES }, (_, index) =>
+    steps.slice(index * TAG_BYTES, (index + 1) * TAG_BYTES),
+  )
+}
+
 /** Under the temporal key, so that a snapshot key does not give it. */
 export function wrapAddress({ noteKey, steps }: Address, temporalKey: Uint8Array): Uint8Array {
   return wrap(temporalKey, concat([noteKey, fromBinary(steps)]))
