@@ -6,6 +6,8 @@ export interface Event {
   disturbs?: string[]
   /** Where it takes the keys away for certain. */
   shuts?: string
+  /** Whether it does that and leaves the path in place, which any merge of the two shows. */
+  rotates?: boolean
   /** The path that it moves away. */
   moves?: string
   /** The contents that are the owner's from here on. */
@@ -59,6 +61,12 @@ export class Model {
     return !holder.past.has(event) && [...holder.past].some(isNews)
   }
 
+  /** A holder whose key is later than a fork unites both sides, and so does not see that one took a path away. */
+  #isBlindTo(event: Event, holder: Grant): boolean {
+    const isLater = (known: Event) => known !== holder.event && !this.#pasts.get(event)!.has(known)
+    return !event.rotates && !holder.past.has(event) && [...holder.past].some(isLater)
+  }
+
   noteWrite(value: string, path: string, past: Past, by: Grant): void {
     if (this.isSafe(by)) this.#writes.push({ value, path, past, by })
   }
@@ -71,7 +79,9 @@ export class Model {
       this.#pasts.get(event)!.has(grant.event)
     return this.#writes
       .filter(({ past, by }) =>
-        [...past].some((event) => shutBy(event) && !isAtOrAbove(event.shuts!, by.path)),
+        [...past].some(
+          (event) => shutBy(event) && !isAtOrAbove(event.shuts!, by.path) && !this.#isBlindTo(event, by),
+        ),
       )
       .map(({ value }) => value)
   }

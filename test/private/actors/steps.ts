@@ -81,10 +81,12 @@ async function clash(turn: Turn): Promise<void> {
 
 /** For a step that takes the keys of a path away. */
 async function shut({ world, actor }: Turn, path: string, to?: string): Promise<void> {
+  const rotates = to === path
   const shuts = world.model.isSafe(actor.grant) ? fromTop(actor, path) : undefined
   world.happen(actor, {
     shuts,
-    moves: to && fromTop(actor, path),
+    rotates,
+    moves: to && !rotates ? fromTop(actor, path) : undefined,
     disturbs: [path, to ?? path].map((each) => fromTop(actor, each)),
   })
   await world.look(actor)
@@ -97,7 +99,7 @@ async function rotate(turn: Turn): Promise<void> {
   tell(`rotate ${path}`)
   const before = actor.tree
   await actor.fs.rotate(inFs(path))
-  await shut(turn, path)
+  await shut(turn, path, path)
   expectTree('a rotation changes no file', actor.tree, before)
 }
 
