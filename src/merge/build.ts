@@ -32,7 +32,7 @@ export class Builder {
     if (offers.some(({ slot }) => isResurrected(slot) && !this.#rivals.guarded.isKeptApart(slot)))
       this.#report.resurrected.add(spot.path)
     const draft = await combine(this.#context, spot, offers)
-    return spot.slots[0].parent ? this.#settle(draft, spot, home) : this.#seal(draft, spot)
+    return spot.slots[0].parent ? this.#settle(draft, spot, home) : this.#context.section.seal(draft)
   }
 
   async #buildEntry(directory: Spot, name: string, child: Spot, home: readonly Slot[]): Promise<void> {
@@ -62,16 +62,12 @@ export class Builder {
       (!succession || succession.heirs.includes(ref)) && sameIds(versions, parents)
     const candidates = spot.slots.filter(isFit).sort((a, b) => byId(a.ref, b.ref))
     for (const { ref, node } of candidates.reverse()) if (await saysTheSame(node, draft)) return ref
+    if (draft.conflicts.length > 0) this.#report.conflicted.push(spot.path)
     const node =
       parents.length === 1 && (await saysTheSame(await parents[0].load(), draft))
         ? parents[0]
-        : await this.#seal(draft, spot)
+        : await section.seal(draft)
     return succession ? section.place!(node, { ...succession, identities: draft.identities }) : node
-  }
-
-  #seal(draft: Draft, { path }: Spot): NodeRef | Promise<NodeRef> {
-    if (draft.conflicts.length > 0) this.#report.conflicted.push(path)
-    return this.#context.section.seal(draft)
   }
 
   #successionAt({ items }: Spot, home: readonly Slot[], heads: readonly NodeRef[]): Promise<Succession> {

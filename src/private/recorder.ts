@@ -110,6 +110,8 @@ export class Recorder {
     const draft = entry instanceof Draft ? entry : await this.#section.relocate(entry)
     if (draft !== entry) {
       draft.rotations = entry.rotations
+      // Each device that records this merge makes a copy of its own, and all of them stand for the original.
+      draft.pure ||= directory.draft.pure || Boolean(directory.draft.marks.derived)
       if (draft.kind === 'directory') await this.#guard.enter(entry, draft, path)
     }
     const next = await this.#chooser.under(directory.next, entry, draft)

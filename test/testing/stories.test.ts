@@ -278,6 +278,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'B merge A; A write b; C write a/b; D merge A,C; B merge D; B mv b a/a; C mv b a; B merge C; B write b/a/a; D write a/a/a; C mkdir b/b; A merge C; A cp b/b a; B merge A; A merge B~2; A write c/a; C merge B,D; C mv b/a/a b/b; C rm a',
   ],
+  [
+    'keeps a directory deleted of which two devices each recorded a copy under new keys',
+    'apply',
+    'A write a/a/a; C rm a/a/a; A cp a/a/a a/b/a; C rm a; C merge A; A merge C; A write a/a/a; C write a/b/a; C rm a/b',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
