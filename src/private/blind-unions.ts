@@ -3,10 +3,12 @@
  * branches. A key that does reach their base adds what should have followed a move, and takes out what came back.
  */
 import { commonPast, hasId } from '../history/graph.ts'
+import { NO_ENTRIES } from '../tree/draft.ts'
 import { listUnshared } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { descend } from '../tree/walk.ts'
 import { changesBetween } from './changes.ts'
+import { identitiesOf } from './identity.ts'
 import type { TipFinder } from './tips.ts'
 
 /** `after` is the merge of `before` with holders' writes. */
@@ -41,28 +43,43 @@ async function withWhatItMissed(
   return ref
 }
 
-/** Drops each entry that is just as one of the branches had it, and that their true merge lacks. */
+/** Corrects each entry that one of the branches had, and that their true merge lacks. */
 async function withoutStale(
   finder: TipFinder,
   ref: NodeRef,
-  truth: NodeRef,
+  truth: NodeRef | undefined,
   branches: readonly NodeRef[],
 ): Promise<NodeRef> {
-  if (ref.id === truth.id || branches.length === 0) return ref
-  const nodes = await Promise.all([ref, truth, ...branches].map((each) => each.load()))
-  const [own, right, ...sides] = await listUnshared(nodes.map(({ entries }) => entries))
+  if (ref.id === truth?.id || branches.length === 0) return ref
+  const nodes = await Promise.all([ref, ...branches].map((each) => each.load()))
+  const known = (await truth?.load())?.entries ?? NO_ENTRIES
+  const [right, own, ...sides] = await listUnshared([known, ...nodes.map(({ entries }) => entries)])
   const changed = new Map<string, NodeRef | undefined>()
   for (const [name, entry] of own) {
     const [kept, offered] = [right.get(name), sides.flatMap((entries) => entries.get(name) ?? [])]
-    const corrected = kept
-      ? await withoutStale(finder, entry, kept, offered)
-      : hasId(offered, entry)
-        ? undefined
-        : entry
+    const corrected =
+      kept || offered.length === 0
+        ? await withoutStale(finder, entry, kept, offered)
+        : await whatIsLeft(finder, entry, offered)
     if (corrected !== entry) changed.set(name, corrected)
   }
   if (changed.size === 0) return ref
   return finder.section.derive(ref, nodes[0], (draft) => {
     for (const [name, entry] of changed) draft.setEntry(name, entry)
+  })
+}
+
+/** Of an entry that should be gone, only the holder's edits stay. Its own holders were shut out, so it gets new keys. */
+async function whatIsLeft(
+  finder: TipFinder,
+  entry: NodeRef,
+  offered: readonly NodeRef[],
+): Promise<NodeRef | undefined> {
+  if (hasId(offered, entry)) return undefined
+  return finder.section.place(await withoutStale(finder, entry, undefined, offered), {
+    peers: [],
+    heirs: [],
+    rotations: (entry.rotations ?? 0) + 1,
+    identities: await identitiesOf([entry]),
   })
 }

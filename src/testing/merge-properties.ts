@@ -1,5 +1,6 @@
 /** What a merged tree and a merge's report must show, according to the model. */
 import type { DeletePolicy, MergeResult } from '../index.ts'
+import type { Effect } from './effects.ts'
 import { expectMovesFollowed } from './move-properties.ts'
 import { areConcurrent, Divergence, type Fact, pathsOf, untouchedWrites, type Version } from './model.ts'
 import { type Section, Violation } from './story.ts'
@@ -85,7 +86,7 @@ function expectNothingDoubled(tree: Tree, divergence: Divergence, section: Secti
   for (const value of new Set([...tree.values()].flatMap(({ values }) => values))) {
     const paths = value === DIRECTORY ? [] : pathsOf(tree, value)
     if (paths.length < 2) continue
-    const surplus = paths.length - mostPathsFor(value, divergence, section)
+    const surplus = paths.length - mostPathsFor(value, paths, divergence, section)
     const restated = divergence.recent
       .flatMap(({ made }) => made)
       .filter((fact) => fact.value === value && (fact.label || fact.origin === 'chosen'))
@@ -96,7 +97,7 @@ function expectNothingDoubled(tree: Tree, divergence: Divergence, section: Secti
   return isStale
 }
 
-function mostPathsFor(value: string, divergence: Divergence, section: Section): number {
+function mostPathsFor(value: string, paths: string[], divergence: Divergence, section: Section): number {
   const { heads, open, past } = divergence
   const count = (facts: Fact[]): number => facts.filter((fact) => fact.value === value).length
   const copies = count([...past].flatMap(({ made }) => made.filter(({ origin }) => origin === 'copied')))
@@ -105,9 +106,17 @@ function mostPathsFor(value: string, divergence: Divergence, section: Section): 
   const shown = Math.max(0, ...open.map(({ before }) => pathsOf(before, value).length - 1))
   const movers = open.filter(({ moved }) => count(moved) > 0)
   // Among equal nodes a move may pass for a copy. In private, rival moves with edits each keep their own.
-  const rivals = movers.filter((mover) => movers.some((other) => areConcurrent(mover, other)))
+  const carriers = open.filter((version) => movers.includes(version) || movesDirectoryTo(version, paths))
+  const rivals = carriers.filter((mover) => carriers.some((other) => areConcurrent(mover, other)))
   const unfollowed = copies > 0 ? movers.length : section === 'private' ? Math.max(0, rivals.length - 1) : 0
   return 1 + Math.max(copies, inherited, shown) + unfollowed
+}
+
+/** A moved directory also takes along what others put there, and its mover had not seen. */
+function movesDirectoryTo({ moved, effects }: Version, paths: string[]): boolean {
+  const leadsThere = ({ transfer }: Effect): boolean =>
+    transfer !== undefined && paths.some((path) => isWithin(path, transfer.to))
+  return moved.some(({ value }) => value === DIRECTORY) && effects.some(leadsThere)
 }
 
 function expectNothingBack(tree: Tree, divergence: Divergence, deletes: DeletePolicy): boolean {

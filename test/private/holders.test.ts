@@ -122,6 +122,26 @@ test.each<[string, (fs: FileSystem) => Promise<void>, string[]]>([
   },
 )
 
+test.each(['apply', 'resurrect'] as const)(
+  'a moved folder in which such a holder writes comes back under new keys, with that write alone (%s)',
+  async (deletes) => {
+    const laptop = await create({ deletes })
+    await laptop.write('/private/s/d/old', 'old')
+    const phone = await fork(laptop)
+    const key = await laptop.accessKey('/private/s/d')
+    await phone.write('/private/s/x', 'x')
+    const holder = await fork(phone, await phone.accessKey('/private/s'))
+    await laptop.mv('/private/s/d', '/private/s/e')
+    await holder.merge(laptop.root)
+    await holder.write('/private/d/h', 'h')
+    await laptop.merge(holder.root)
+    await laptop.write('/private/s/d/secret', 'secret')
+    const paths = ['d/h', 'd/secret', 'e/old', 'x']
+    expect(await filesOf(await fork(laptop, key), '/private')).not.toHaveProperty('secret')
+    expect(Object.keys(await filesOf(laptop, '/private/s'))).toEqual(paths)
+  },
+)
+
 test('a key to a folder that a merge brought back outlasts the next merge', async () => {
   const laptop = await create()
   await laptop.write('/private/s/a', 'a')
