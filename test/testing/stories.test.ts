@@ -283,6 +283,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'apply',
     'A write a/a/a; C rm a/a/a; A cp a/a/a a/b/a; C rm a; C merge A; A merge C; A write a/a/a; C write a/b/a; C rm a/b',
   ],
+  [
+    'reports a conflict in a node that an earlier merge had made',
+    'resurrect',
+    'A write a/b/a/a/a; D write b/b; A setMetadata a/b; B mv a/b/a/a b/a; C merge B,D; D cp b/b a/b; A merge D; D merge C; C mv b/b a/b; C mv a/b a/a; A merge C; D rm b; A write a/b; A merge D; B merge A~1; B cp a/a a/b; A rm b/a',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
