@@ -12,6 +12,8 @@ export interface MoveSearch {
   open(slot: Slot): Promise<void>
   /** Whether a descendant may be the node itself, where a section can tell that from a copy. */
   mayBeSame(earlier: Slot, later: Slot): Promise<boolean>
+  /** Whether the later one goes on from the one that had its place. */
+  goesOn(earlier: Slot, later: Slot): Promise<boolean>
 }
 
 /** Our head and a rival's, each matched with the base that the rival's writer saw. */
@@ -111,7 +113,7 @@ export class Matching {
     for (const name of await (wasUnfolded ? allNames(both) : differingNames(both))) {
       const unpaired = (await childrenAt(both, name)).filter((child) => child && !this.#pairs.has(child))
       const [was, is] = unpaired
-      if (is && (await is.continues(was!))) await this.#align(was!, is)
+      if (is && (await this.#search.goesOn(was!, is))) await this.#align(was!, is)
       else for (const stray of unpaired) this.#addStray(stray!)
     }
   }

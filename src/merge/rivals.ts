@@ -88,6 +88,11 @@ export class Rivals implements MoveSearch {
     return (await section.identitiesOf([b.ref])).some((identity) => identities.includes(identity))
   }
 
+  async goesOn(earlier: Slot, later: Slot): Promise<boolean> {
+    const { section } = this.#context
+    return (await later.continues(earlier)) && !(await section.cameFromElsewhere?.(later.ref, earlier.ref))
+  }
+
   /** The base against which the rival is judged. */
   baseOf(head: Slot, rival: Slot): NodeRef | undefined {
     return this.#rivalries.get(head)?.find(({ theirs }) => theirs.head === rival)?.ours.base.ref

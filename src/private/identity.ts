@@ -35,6 +35,15 @@ export async function identitiesOf(refs: readonly NodeRef[]): Promise<readonly s
   return [...new Set(all.flat())].sort()
 }
 
+/** Only stored identities count, since other writers drop them from a node that they merely edit. */
+export async function cameFromElsewhere(ref: NodeRef, earlier: NodeRef): Promise<boolean> {
+  const storesIdentities = async (anchor: Revision): Promise<boolean> =>
+    (await anchor.load()).block.identities !== undefined
+  if (!(await some(anchorsOf(ref), storesIdentities))) return false
+  const [own, old] = [await identitiesOf([ref]), await identitiesOf([earlier])]
+  return old.length > 0 && !own.some((identity) => old.includes(identity))
+}
+
 /** That of a node that stores none, because it is still under the keys that it was made with. */
 export function nativeIdentity({ inumber }: Header): string {
   return toBinary(deriveKey(IDENTITY_CONTEXT, inumber).subarray(0, IDENTITY_BYTES))

@@ -14,7 +14,7 @@ import { ChunkedContent } from './chunks/part.ts'
 import { type PrivateContent, writeCompactContent, writePrivateContent } from './content.ts'
 import { FiledContent } from './filed-content.ts'
 import type { Forest } from './forest/forest.ts'
-import { anchorsOf, chooseSuccession, identitiesOf } from './identity.ts'
+import { anchorsOf, cameFromElsewhere, chooseSuccession, identitiesOf } from './identity.ts'
 import type { Keyring } from './keyring.ts'
 import type { Ledger } from './log/entry.ts'
 import { Revision } from './revision.ts'
@@ -145,6 +145,10 @@ export class PrivateSection implements Section {
 
   identitiesOf(refs: readonly NodeRef[]): Promise<readonly string[]> {
     return identitiesOf(refs)
+  }
+
+  cameFromElsewhere(ref: NodeRef, earlier: NodeRef): Promise<boolean> {
+    return cameFromElsewhere(ref, earlier)
   }
 
   succession(contest: Contest): Promise<Succession> {

@@ -39,6 +39,8 @@ export interface Section {
   duplicate?(ref: NodeRef, path: string): Promise<NodeRef>
   /** Which files or directories these nodes are. An edit or a move keeps that, and a copy does not. */
   identitiesOf?(refs: readonly NodeRef[]): Promise<readonly string[]>
+  /** Whether a move put another file or directory in the earlier one's place, such as its copy. */
+  cameFromElsewhere?(ref: NodeRef, earlier: NodeRef): Promise<boolean>
   /** Under whose keys a merged node goes on. */
   succession?(contest: Contest): Promise<Succession>
   /** Makes `merged` go on under those keys. */
@@ -89,5 +91,9 @@ export function reading(section: Section, owner = section.owner): Section {
 
 /** The section for working a merge out in memory. It stages nothing, and chooses no keys. */
 export function unstored(section: Section): Section {
-  return { ...reading(section), identitiesOf: section.identitiesOf?.bind(section) }
+  return {
+    ...reading(section),
+    identitiesOf: section.identitiesOf?.bind(section),
+    cameFromElsewhere: section.cameFromElsewhere?.bind(section),
+  }
 }

@@ -288,6 +288,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'A write a/b/a/a/a; D write b/b; A setMetadata a/b; B mv a/b/a/a b/a; C merge B,D; D cp b/b a/b; A merge D; D merge C; C mv b/b a/b; C mv a/b a/a; A merge C; D rm b; A write a/b; A merge D; B merge A~1; B cp a/a a/b; A rm b/a',
   ],
+  [
+    'follows a private copy that is moved onto its original',
+    'resurrect',
+    'A write b/a; A cp b a; B write a/a; A write a/a; A write b/a; B merge A~1; A mv a/a b/a; B rm b/a',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
