@@ -55,7 +55,9 @@ export class Ancestors {
   async #laterBase(old: NodeRef, a: NodeRef, b: NodeRef): Promise<NodeRef | undefined> {
     const { newest } = await commonPast(a, b, this.#task)
     const origins = await originsOf(old)
-    for (const version of newest.filter((ref) => ref.id !== old.id && !hasId(origins, ref))) {
+    // Only what someone wrote makes a later base. A merge of the subtree alone would miss what was moved into it.
+    const written = await Promise.all(newest.map((version) => originsOf(version)))
+    for (const version of written.flat().filter((ref) => ref.id !== old.id && !hasId(origins, ref))) {
       if (!(await descendsFrom(version, origins[0], this.#task))) continue
       return this.withSideWrites((await this.basesOf(a, b))[0].tree!, a, b)
     }
