@@ -8,7 +8,9 @@ import { listUnshared } from '../tree/entries.ts'
 import type { NodeRef } from '../tree/node.ts'
 import { descend } from '../tree/walk.ts'
 import { changesBetween } from './changes.ts'
+import { mendForeign } from './foreign.ts'
 import { identitiesOf } from './identity.ts'
+import { Revision } from './revision.ts'
 import type { TipFinder } from './tips.ts'
 
 /** `after` is the merge of `before` with holders' writes. */
@@ -22,9 +24,12 @@ export async function withoutBlindUnions(
   for (const version of (await commonPast(after, before)).sides[0].own) {
     const { parents, pure } = await version.lineage()
     if (pure || parents.length < 2 || !(await version.load()).marks.derived) continue
-    corrected = await withWhatItMissed(finder, corrected, version, path)
-    const truth = await finder.mergeBelowTop([before, ...parents], path)
-    corrected = await withoutStale(finder, corrected, truth, parents)
+    const branches: NodeRef[] = []
+    for (const parent of parents)
+      branches.push(parent instanceof Revision ? await mendForeign(finder, parent, path) : parent)
+    corrected = await withWhatItMissed(finder, corrected, version, branches, path)
+    const truth = await finder.mergeBelowTop([before, ...branches], path)
+    corrected = await withoutStale(finder, corrected, truth, branches)
   }
   return corrected
 }
@@ -34,9 +39,10 @@ async function withWhatItMissed(
   finder: TipFinder,
   ref: NodeRef,
   union: NodeRef,
+  branches: readonly NodeRef[],
   path: string,
 ): Promise<NodeRef> {
-  const truth = await finder.mergeBelowTop((await union.lineage()).parents, path)
+  const truth = await finder.mergeBelowTop(branches, path)
   for await (const names of changesBetween(union, truth, []))
     if (await descend(truth, names))
       return finder.mergeBelowTop([ref, finder.section.derive(union, await truth.load(), () => {})], path)

@@ -30,3 +30,21 @@ test('a write follows a move although a holder, who cannot see their base, has r
   })
   expect(failure?.error).toBeUndefined()
 })
+
+test('a conflict stays although rs-wnfs dropped it on a branch that such a holder recorded', async ({
+  expect,
+}) => {
+  // A and B write in a/b, which hides a file. Its holder merges B and a write by rs-wnfs, and then writes.
+  const failure = await play({
+    deletes: 'apply',
+    steps: [
+      { type: 'write', by: 7250, picks: [8129, 3224, 2261] },
+      { type: 'share', by: 7488, picks: [5482, 4216, 1427] },
+      { type: 'write', by: 6091, picks: [2062, 1133, 3187] },
+      { type: 'share', by: 1715, picks: [5989, 5242, 4737] },
+      { type: 'rs', by: 41, picks: [6828, 8060, 8677] },
+      { type: 'write', by: 7283, picks: [7681, 7555, 4615] },
+    ],
+  })
+  expect(failure?.error).toBeUndefined()
+})
