@@ -61,15 +61,13 @@ export class Matching {
     await this.#align(this.base, this.head)
     while (this.#arrived.size > 0 && (unfoldAll || this.#departed.size > 0)) {
       // Directories go first, changed ones before all: what has left them may equal a node that seemed to have one source.
+      // Files wait until all that is new is open, where a second heir may be.
       const hasPaired =
         (await this.#pairByDescent('directory', { onlyChanged: true })) ||
         (await this.#pairByDescent('directory')) ||
-        (await this.#pairByDescent('file'))
+        (this.#folded(this.#arrived).length === 0 && (await this.#pairByDescent('file')))
       if (hasPaired) continue
-      const [folded] = [this.#departed, this.#arrived]
-        .map((strays) =>
-          [...strays].filter((slot) => !this.#unfolded.has(slot) && slot.node.entries.size > 0),
-        )
+      const [folded] = [this.#folded(this.#departed), this.#folded(this.#arrived)]
         .filter(({ length }) => length > 0)
         .sort((a, b) => entriesIn(a) - entriesIn(b))
       if (!folded) break
@@ -77,7 +75,7 @@ export class Matching {
     }
     // A merge can bring an earlier version of a file back, and that is still the file.
     if (this.#arrived.size > 0 && this.#departed.size > 0)
-      await this.#pairByDescent('file', { isBackwards: true })
+      await this.#pairByDescent('file', { isBackwards: true, onlyChanged: true })
   }
 
   /** The slots of the head that were paired by descent, each with the one that it came from. */
@@ -121,6 +119,10 @@ export class Matching {
   #addStray(slot: Slot): void {
     ;(slot.top === this.head ? this.#arrived : this.#departed).add(slot)
     slot.expose()
+  }
+
+  #folded(strays: ReadonlySet<Slot>): Slot[] {
+    return [...strays].filter((slot) => !this.#unfolded.has(slot) && slot.node.entries.size > 0)
   }
 
   async #unfold(slot: Slot): Promise<void> {

@@ -298,6 +298,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'A write a/b; D merge A; A rm a; C merge D,A theirs; B mkdir b; A merge D; B rm b; C write a; C mv a b; B merge D keyless; C mkdir a; A write a/a/b; D cp a b; A merge B; C cp b a/c; A write b; C mv b a/b; C write a/a/b; D write a/a; C write c/a; A rm a/a/b; A merge C~3 ours; C write a/a/a; D merge A; A mv b a/a; D write b/a; C mv c a; D setMetadata a; C rm a; A merge B,C~1; D merge B,C; C mkdir a/a/a; D rm a/c; D merge C,B~2; A merge D,B~3 theirs; A merge D; D mv b a/a/b; D merge A,B~3; D setMetadata a; D merge C,A~3 ours',
   ],
+  [
+    'takes no file for moved that has a second heir in a new directory',
+    'resurrect',
+    'A write a/b; A cp a/b a/a/a; C write a/a/a; A rm a/b; C mv a/a/a b/b; C rm a/b; D write a/a/a; A merge C~1; A write a/c; A merge D',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
