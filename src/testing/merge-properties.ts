@@ -187,11 +187,19 @@ function isRescued(fact: Fact, { open }: Divergence): boolean {
 function expectNamesKept(tree: Tree, divergence: Divergence): void {
   const { heads, transfers } = divergence
   for (const [path, { values }] of heads.flatMap((head) => [...head.tree])) {
-    if (path.includes('/') || tree.has(path)) continue
+    if (path.includes('/') || tree.has(path) || isDeletedByAll(path, divergence)) continue
     if (transfers.some(({ from, to }) => isWithin(from, path) || isWithin(to, path))) continue
     if (transfers.length > 0 && isCopied(values[0], divergence)) continue
     throw new Violation("a name that some replica has is kept under 'resurrect'", `${path} is gone`)
   }
+}
+
+/** Each head deleted what it had under the name, and then took in what another had deleted there. */
+function isDeletedByAll(path: string, { heads, ended }: Divergence): boolean {
+  return heads.every(({ holdings }) => {
+    const facts = holdings.get(path) ?? []
+    return facts.length > 0 && facts.every((fact) => ended.has(fact))
+  })
 }
 
 /** Holds a merge's report against the tree that it made from the `inputs`. */

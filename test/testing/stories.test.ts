@@ -303,6 +303,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'A write a/b; A cp a/b a/a/a; C write a/a/a; A rm a/b; C mv a/a/a b/b; C rm a/b; D write a/a/a; A merge C~1; A write a/c; A merge D',
   ],
+  [
+    'lets a name go of which one side deleted the directory and the other the file',
+    'resurrect',
+    'B write b/b; C write b; B rm b; A merge C,B; C rm b; C write a/a/a; C merge B~1; C rm a/a; A mkdir a/b',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
