@@ -135,7 +135,19 @@ export class Nets {
 
 async function holdsEditOf(version: NodeRef, holder: NodeRef): Promise<boolean> {
   for (const held of (await versionsAt(holder, await holder.load())).values())
-    if ((await held.load()).kind === 'file' && (await descendsFrom(held, version))) return true
+    if ((await held.load()).kind === 'file' && (await isEditOf(version, held))) return true
+  return false
+}
+
+/** A directory descends from every file that it ever hid, but hands on only those that it still lists. */
+async function isEditOf(version: NodeRef, file: NodeRef): Promise<boolean> {
+  const work = new Map([[file.id, file]])
+  for (const ref of (await descendsFrom(file, version)) ? work.values() : []) {
+    if (ref.id === version.id) return true
+    const { kind, conflicts } = await ref.load()
+    for (const earlier of kind === 'file' ? (await ref.lineage()).parents : conflicts)
+      work.set(earlier.id, earlier)
+  }
   return false
 }
 

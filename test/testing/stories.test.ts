@@ -308,6 +308,11 @@ const STORIES: [string, History['deletes'], string][] = [
     'resurrect',
     'B write b/b; C write b; B rm b; A merge C,B; C rm b; C write a/a/a; C merge B~1; C rm a/a; A mkdir a/b',
   ],
+  [
+    'takes no file for a copy of one that its directory hid long ago',
+    'resurrect',
+    'A write b/a; C mv b/a a/b; A merge C; B mv b a/b; C rm b; A write a/b; C mkdir b; A merge B; C write a/a; C setMetadata b; A cp a b; B mv a/b a/a; D merge C~2; B merge C; D resolve b/b both; A merge D; B mkdir c; D write b/a; A merge B; D mv b a; A resolve a/a new; B merge D theirs; A mv c a/b; B mv a b/a; A rm a/b; D merge B; D merge A~2',
+  ],
 ]
 
 describe.each(['public', 'private'] as const)('in /%s', (section) => {
